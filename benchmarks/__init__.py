@@ -1,0 +1,1 @@
+"""Benchmarks of mosimopt. Run each one as ``python -m benchmarks.<name>``."""
