@@ -1,0 +1,212 @@
+"""The rolling-tide evolutionary algorithm (Fieldsend and Everson 2015)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from mosimopt.core.dominance import violation
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.parameters import Rule, integer, number
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.types import Array
+from mosimopt.driver.optimizer import Optimizer
+
+_CROSSOVER_INDEX = 20  # how close simulated binary crossover stays to a parent
+_ITERATION_CALLS = 50
+_ITERATION_GROWTH = 0.005  # keeps the history of a very long run short
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RTEA(Optimizer):
+    """The rolling-tide evolutionary algorithm, a baseline that is built for noise.
+
+    It keeps an archive of the points whose sample means are non-dominated. Each step simulates
+    one child of two members and replicates the least-replicated member, so lucky points soon
+    leave and the points that they had pushed out return. It takes any variable type, any number
+    of objectives, and constraints. It also takes the parameters of :class:`Optimizer`.
+
+    Parameters
+    ----------
+    n_initial : int, default=100
+        Uniform points simulated at the start. They never take more than half of the budget.
+    n_resamples : int, default=1
+        Archive replications for each child (``k``). They go to the least-replicated members
+        in turn. A step has ``1 + n_resamples`` calls, which is all that workers can share.
+    crossover_probability : float, default=0.8
+        The chance that a child is a crossover of two members and not a copy of one.
+    mutation_scale : float, default=0.2
+        The standard deviation of a mutation, as a share of the variable's range.
+    refinement : float, default=0.05
+        The last share of ``max_evals``, which only replicates the archive. A run with
+        ``max_evals=None`` has no such stage.
+
+    Attributes
+    ----------
+    result_ : Result
+        The archive. ``F`` holds the sample means that it was selected by, which look better
+        than the truth; :func:`confirm` gives unbiased ones.
+
+    References
+    ----------
+    J. E. Fieldsend and R. M. Everson (2015). The rolling tide evolutionary algorithm: a
+    multiobjective optimizer for noisy optimization problems. IEEE Transactions on Evolutionary
+    Computation 19(1), 103-117.
+
+    Examples
+    --------
+    >>> from mosimopt import RTEA
+    >>> from mosimopt.problems import AdditiveNoise, FonsecaFleming
+    >>> problem = AdditiveNoise(FonsecaFleming(n_var=2), sigma=0.05)
+    >>> result = RTEA(max_evals=400, random_state=0).fit(problem).result_
+    >>> result.n_evals, bool(result.n_replications.min() > 1)
+    (400, True)
+    """
+
+    n_initial: int = 100
+    n_resamples: int = 1
+    crossover_probability: float = 0.8
+    mutation_scale: float = 0.2
+    refinement: float = 0.05
+
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        "n_initial": integer(1),
+        "n_resamples": integer(1),
+        "crossover_probability": number(0, 1, "[]"),
+        "mutation_scale": number(0),
+        "refinement": number(0, 1, "[)"),
+    }
+
+    def _search(self, context: Context) -> Search:
+        return _RollingTide(context, self)
+
+
+class _RollingTide(Search):
+    def __init__(self, context: Context, settings: RTEA) -> None:
+        super().__init__(context)
+        self.settings = settings
+        self.archive = _Archive(self.ledger, self.n_obj)
+        self.iteration_end = 0.0
+
+    def ask(self) -> Request:
+        if not len(self.archive.members):  # the start, or nothing has given values yet
+            n = self.settings.n_initial
+            if self.max_evals is not None:
+                n = min(n, (self.max_evals + 1) // 2)
+            return Request(self.space.sample(n, self.rng))
+        X = self.ledger.X[self.least_replicated()]
+        if self.remaining > self.settings.refinement * (self.max_evals or 0):
+            X = np.vstack([self.mutate(self.cross()), X])
+        return Request(X)
+
+    def tell(self, reply: Reply) -> bool:
+        self.archive.update(reply.ids)
+        calls = self.ledger.n_evals
+        if calls < self.iteration_end:
+            return False
+        self.iteration_end = calls + max(_ITERATION_CALLS, _ITERATION_GROWTH * calls)
+        return True
+
+    def answer(self) -> Answer:
+        return Answer.from_ledger(self.ledger, np.sort(self.archive.members))
+
+    def least_replicated(self) -> Array:
+        """Failed calls count, so that a member which keeps failing does not take every turn."""
+        members = self.archive.members
+        order = np.argsort(self.ledger.attempts[members], kind="stable")
+        return members[order[np.arange(self.settings.n_resamples) % len(members)]]
+
+    def cross(self) -> Array:
+        """Return a simulated binary crossover of two members. A choice comes from either one."""
+        members, rng = self.archive.members, self.rng
+        first = rng.integers(len(members))
+        x = self.ledger.X[members[first]].copy()
+        if len(members) == 1 or rng.random() >= self.settings.crossover_probability:
+            return x
+        other = self.ledger.X[members[first - rng.integers(1, len(members))]]
+        u, crossed, swapped = rng.random((3, len(x)))
+        spread = np.where(u < 0.5, 2 * u, 0.5 / (1 - u)) ** (1 / (_CROSSOVER_INDEX + 1))
+        blend = x + (other - x) * (1 + np.where(swapped < 0.5, spread, -spread)) / 2
+        return np.where(crossed < 0.5, np.where(self.space.is_choice, other, blend), x)
+
+    def mutate(self, x: Array) -> Array:
+        """Move one random variable. An integer moves by at least 1, a choice to another option."""
+        space, rng = self.space, self.rng
+        x = np.clip(np.where(space.is_discrete, np.round(x), x), space.lower, space.upper)
+        j = rng.integers(space.n_var)
+        low, high = space.lower[j], space.upper[j]
+        step = rng.normal(0, self.settings.mutation_scale * (high - low))
+        if space.is_choice[j]:
+            x[j] = (x[j] + rng.integers(1, max(2, int(space.width[j])))) % space.width[j]
+        elif space.is_integer[j]:
+            step = np.copysign(max(1, np.round(abs(step))), step)
+            blocked = x[j] == (high if step > 0 else low)
+            x[j] += -step if blocked else step
+        else:
+            x[j] += step
+        x[j] = min(max(x[j], low), high)
+        return x
+
+
+class _Archive:
+    """The non-dominated points of a ledger whose means keep moving.
+
+    Every other point is filed under one point that dominates it. When a mean moves, only the
+    points filed under it can have become non-dominated. Less constraint violation dominates more.
+    """
+
+    def __init__(self, ledger: Ledger, n_obj: int) -> None:
+        self.ledger = ledger
+        self.n_obj = n_obj
+        self.members = np.empty(0, dtype=np.int64)
+        self.dominator: dict[int, int] = {}
+        self.dominated: dict[int, set[int]] = {}
+
+    def update(self, ids: Array) -> None:
+        """Refile the points that are new or whose means have moved."""
+        moved = list(dict.fromkeys(ids.tolist()))
+        for point in moved:
+            if point in self.dominator:
+                self.dominated[self.dominator.pop(point)].remove(point)
+            else:
+                self.members = self.members[self.members != point]
+        freed = [other for point in moved for other in self._release(point)]
+        for point in moved + freed:
+            if not np.isnan(self.ledger.mean[point, 0]):
+                self._insert(point)
+
+    def _release(self, point: int) -> list[int]:
+        filed = self.dominated.get(point)
+        if not filed:
+            return []
+        others = np.fromiter(filed, np.int64, len(filed))
+        freed = sorted(others[~self._compare(point, others)[0]].tolist())
+        filed.difference_update(freed)
+        for other in freed:
+            del self.dominator[other]
+        return freed
+
+    def _insert(self, point: int) -> None:
+        beats, beaten_by = self._compare(point, self.members)
+        if beaten_by.any():
+            self._file(point, under=int(self.members[beaten_by.argmax()]))
+            return
+        for member in self.members[beats].tolist():
+            self._file(member, under=point)
+        self.members = np.append(self.members[~beats], point)
+
+    def _file(self, point: int, under: int) -> None:
+        self.dominator[point] = under
+        self.dominated.setdefault(under, set()).add(point)
+
+    def _compare(self, point: int, others: Array) -> tuple[Array, Array]:
+        """Mark the others that the point dominates, and those that dominate it."""
+        m = self.n_obj
+        own, theirs = self.ledger.mean[point], self.ledger.mean[others]
+        better = (own[:m] < theirs[:, :m]).any(axis=1)
+        worse = (own[:m] > theirs[:, :m]).any(axis=1)
+        if len(own) > m:
+            gap = violation(theirs[:, m:]) - violation(own[None, m:])
+            better, worse = np.where(gap == 0, (better, worse), (gap > 0, gap < 0))
+        return better & ~worse, worse & ~better
