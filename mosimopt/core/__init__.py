@@ -1,0 +1,1 @@
+"""What every algorithm stands on. Knows no algorithm and calls no simulator."""

@@ -1,0 +1,160 @@
+"""The interface of an algorithm: it asks for replications, is told their values, and answers."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosimopt.core.dominance import best_rows, is_feasible
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.regions import Regions
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """Asks for ``counts[i]`` more replications at ``X[i]``.
+
+    A request past the budget is served in order until the budget ends. With ``streams``, point
+    ``i`` uses the common random streams ``streams[i]``, ``streams[i] + 1`` and so on; without,
+    every replication is independent. ``keep_values`` asks for the raw values in the reply.
+    """
+
+    X: Array
+    counts: Array | int = 1
+    streams: Array | int | None = None
+    keep_values: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Reply:
+    """Says that a request's replications are in the ledger.
+
+    ``ids`` has the ledger row of each requested point, served or not. ``complete`` is false
+    when the run ended inside the request. With ``keep_values``, row ``j`` of ``values`` is a
+    replication at position ``owner[j]`` of the request, NaN if it failed or was declared
+    infeasible. Otherwise those two are empty.
+    """
+
+    ids: Array
+    complete: bool
+    owner: Array
+    values: Array
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """Solutions in an algorithm's terms. The driver turns it into the user's ``Result``.
+
+    ``mean`` and ``se`` hold minimised objectives, then constraints. Rows that violate a
+    constraint by ``mean`` are dropped. ``dof`` gives the degrees of freedom of each row's
+    standard errors, and is ``None`` where normal intervals apply.
+    """
+
+    X: Array
+    mean: Array
+    se: Array
+    n_replications: Array
+    dof: Array | None = None
+    regions: Regions | None = None
+    guarantee: "Guarantee | None" = None
+    indices: Array | None = None
+    designs: "Answer | None" = None
+    p_nondominated: Array | None = None
+    p_correct_selection: float | None = None
+
+    @classmethod
+    def from_ledger(cls, ledger: Ledger, ids: Array) -> "Answer":
+        """Answer with the sample means of the given points."""
+        n = ledger.n[ids]
+        return cls(ledger.X[ids], ledger.mean[ids], ledger.se(ids), n, dof=n - 1)
+
+    def take(self, rows: Array) -> "Answer":
+        """Return the answer with only some of its solutions."""
+        names = ("X", "mean", "se", "n_replications", "dof", "indices", "p_nondominated")
+        arrays = {name: getattr(self, name) for name in names}
+        return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
+
+
+@dataclass(frozen=True)
+class Guarantee:
+    """What an algorithm's theorems promise for one run.
+
+    Attributes
+    ----------
+    probability : float or None
+        A lower bound on the probability that the retained region meets the target level set.
+        ``None`` when no bound holds for this run.
+    statement : str
+        The bound and its assumptions in words, or why none holds.
+    """
+
+    probability: float | None
+    statement: str
+
+    def __str__(self) -> str:
+        return self.statement
+
+
+@dataclass(frozen=True, eq=False)
+class Context:
+    """What the driver hands to an algorithm."""
+
+    schema: Schema
+    ledger: Ledger
+    rng: np.random.Generator
+    max_evals: int | None
+    controls_noise: bool
+
+
+class Search(ABC):
+    """The state of one run of an algorithm.
+
+    It must pickle, and its requests must follow from ``rng`` and the replies alone: a journal
+    resumes a run by replaying them. With ``max_evals=None`` it may be stopped at any time.
+    """
+
+    #: Reported when :meth:`ask` returns ``None``.
+    stop_reason = "converged"
+
+    def __init__(self, context: Context) -> None:
+        self.schema = context.schema
+        self.space = context.schema.space
+        self.n_obj = context.schema.n_obj
+        self.n_constr = context.schema.n_constr
+        self.ledger = context.ledger
+        self.rng = context.rng
+        self.max_evals = context.max_evals
+        self.controls_noise = context.controls_noise
+
+    @property
+    def remaining(self) -> float:
+        """Simulator calls left: a whole number, or infinity."""
+        return np.inf if self.max_evals is None else self.max_evals - self.ledger.n_evals
+
+    @abstractmethod
+    def ask(self) -> Request | None:
+        """Return the next request, which may be empty, or ``None`` when finished."""
+
+    @abstractmethod
+    def tell(self, reply: Reply) -> bool:
+        """Take in the reply to the last request. Return whether an iteration has ended."""
+
+    @abstractmethod
+    def answer(self) -> Answer:
+        """Return the answer so far, changing no state. May be called between ask and tell."""
+
+    def details(self, answer: Answer) -> Answer:
+        """Add what is too large or too slow to keep for every iteration. Changes no state."""
+        return answer
+
+    def shown(self, answer: Answer) -> Answer:
+        """Return the rows of an answer that the user sees: those feasible by their estimates."""
+        keep = is_feasible(answer.mean, self.n_obj)
+        return answer if keep.all() else answer.take(keep)
+
+    def best_of(self, ids: Array) -> Answer:
+        """Answer with those of the given points whose sample means are non-dominated."""
+        ids = np.unique(ids)
+        return Answer.from_ledger(self.ledger, ids[best_rows(self.ledger.mean[ids], self.n_obj)])
