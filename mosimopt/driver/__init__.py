@@ -1,0 +1,1 @@
+"""One driver joins an algorithm to a simulator. ``fit``, ``start`` and ``to_pymoo`` lead to it."""

@@ -1,0 +1,59 @@
+"""Which problems an optimizer takes, and the error when it does not."""
+
+import math
+from dataclasses import dataclass
+
+from mosimopt.core.schema import Schema
+from mosimopt.core.space import DesignSpace
+
+_KIND_WORDS = {"integer": "an integer", "binary": "binary", "choice": "a choice"}
+
+
+@dataclass(frozen=True)
+class Abilities:
+    """An optimizer's limits. Fixed variables do not count against them."""
+
+    min_objectives: int = 1
+    max_objectives: float = math.inf
+    max_variables: float = math.inf
+    discrete: bool = True
+    constraints: bool = True
+    design_sets: bool = True
+
+    def check(self, name: str, schema: Schema) -> None:
+        """Raise a ``ValueError`` that names the obstacle and an optimizer that has none."""
+        obstacle = self._obstacle(schema)
+        if obstacle is None:
+            return
+        if isinstance(schema.space, DesignSpace) and not schema.n_constr:
+            other = "EqualAllocation" if name == "MMOBA" else "MMOBA"
+        elif RECOMMENDED._obstacle(schema) is None:
+            other = "AdaptiveParetoSearch"
+        else:
+            other = "RTEA"
+        raise ValueError(f"{name} {obstacle}. Use {other}.")
+
+    def _obstacle(self, schema: Schema) -> str | None:
+        space, low, high = schema.space, self.min_objectives, self.max_objectives
+        if not low <= schema.n_obj <= high:
+            side = "exactly" if low == high else "at least" if schema.n_obj < low else "at most"
+            limit = low if schema.n_obj < low else high
+            noun = "objective" if limit == 1 else "objectives"
+            return f"needs {side} {limit} {noun}, but the problem has {schema.n_obj}"
+        if space.n_var > self.max_variables:
+            return f"takes at most {self.max_variables} variables, but there are {space.n_var}"
+        if schema.n_constr and not self.constraints:
+            return f"cannot honour constraints, but the problem has {list(schema.constraints)}"
+        if isinstance(space, DesignSpace) and not (self.design_sets and self.discrete):
+            return "searches a box of variables, but the problem is a DesignSet"
+        if not self.discrete:
+            if all(v.low == v.high for v in space.variables):
+                return "needs continuous variables, but every variable is fixed"
+            for v in space.axes:
+                if v.kind != "real":
+                    return f"needs continuous variables, but {v.name!r} is {_KIND_WORDS[v.kind]}"
+        return None
+
+
+#: The limits of AdaptiveParetoSearch, which errors recommend wherever it applies.
+RECOMMENDED = Abilities(max_objectives=5, max_variables=30)

@@ -1,0 +1,97 @@
+"""Turning an algorithm's request into batches of addressed replications."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.search import Reply, Request
+from mosimopt.core.types import Array
+from mosimopt.simulation.streams import branch
+
+MAX_BATCH = 2**15
+OPEN = -1
+
+
+@dataclass(eq=False)
+class Rows:
+    """A batch in progress, one row a replication. ``status`` is ``OPEN`` until it has come back."""
+
+    owner: Array
+    ids: Array
+    seeds: Array
+    values: Array
+    status: Array
+    messages: dict[int, str] = field(default_factory=dict)
+
+    def open_rows(self) -> Array:
+        return (self.status == OPEN).nonzero()[0]
+
+
+class Plan:
+    """Serves one request in batches, within the budget.
+
+    A replication's seed follows from the run's key, its point's id and its number at that point.
+    Under common random numbers it follows from the key and the stream's number alone.
+    """
+
+    def __init__(self, request: Request, ledger: Ledger, key: Array, remaining: float) -> None:
+        self._keep_values = request.keep_values
+        self._width = ledger.mean.shape[1]
+        self._ids = ledger.intern(np.asarray(request.X, dtype=float))
+        counts = np.full(len(self._ids), request.counts, dtype=np.int64)
+        self._ends = counts.cumsum()
+        self._wanted = int(self._ends[-1]) if len(counts) else 0
+        self._allowed = int(min(self._wanted, remaining))
+        if request.streams is None:
+            self._keys = branch(key, self._ids + 1)
+            first = ledger.attempts[self._ids] + _earlier_counts(self._ids, counts)
+        else:
+            self._keys = branch(key, np.zeros_like(self._ids))
+            first = np.full(len(self._ids), request.streams, dtype=np.int64)
+        self._shift = first - (self._ends - counts)
+        self._issued = 0
+        self._served = 0
+        self._kept = [(np.empty(0, dtype=np.int64), np.empty((0, self._width)))]
+
+    @property
+    def exhausted(self) -> bool:
+        return self._issued >= self._allowed
+
+    def next_rows(self) -> Rows:
+        """Return the next batch."""
+        positions = np.arange(self._issued, min(self._issued + MAX_BATCH, self._allowed))
+        self._issued += len(positions)
+        owner = self._ends.searchsorted(positions, side="right")
+        return Rows(
+            owner,
+            self._ids[owner],
+            branch(self._keys[owner], positions + self._shift[owner]),
+            np.empty((len(owner), self._width)),
+            np.full(len(owner), OPEN, dtype=np.int8),
+        )
+
+    def note(self, owner: Array, values: Array) -> None:
+        """Count replications that have come back."""
+        self._served += len(owner)
+        if self._keep_values:
+            self._kept.append((owner, values))
+
+    @property
+    def untouched(self) -> bool:
+        return self._served == 0
+
+    def reply(self) -> Reply:
+        owner, values = (np.concatenate(part) for part in zip(*self._kept, strict=True))
+        return Reply(self._ids, self._served == self._wanted, owner, values)
+
+
+def _earlier_counts(ids: Array, counts: Array) -> Array | int:
+    """For each entry, the replications that earlier entries ask for at the same point."""
+    if len(set(ids.tolist())) == len(ids):
+        return 0
+    order = np.argsort(ids, kind="stable")
+    before = counts[order].cumsum() - counts[order]
+    earlier = np.empty_like(counts)
+    earlier[order] = before - before[np.searchsorted(ids[order], ids[order])]
+    return earlier

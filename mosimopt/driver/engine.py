@@ -1,0 +1,311 @@
+"""The driver: it owns a run's budget, randomness, failures, history and callback."""
+
+import math
+import os
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.result import Observations, Result
+from mosimopt.core.search import Answer, Context
+from mosimopt.core.types import Array
+from mosimopt.driver.batches import OPEN, Plan, Rows
+from mosimopt.driver.failures import FailureWatch, failure_at
+from mosimopt.driver.progress import Progress
+from mosimopt.simulation import traits
+from mosimopt.simulation.errors import SimulationError
+from mosimopt.simulation.executor import Executor, Outcome
+from mosimopt.simulation.journal import Journal
+from mosimopt.simulation.outputs import NOT_FINITE, classify
+from mosimopt.simulation.streams import root_seed
+
+if TYPE_CHECKING:
+    from mosimopt.driver.optimizer import Optimizer
+
+Callback = Callable[[Result], Any]
+JournalPath = str | os.PathLike[str]
+
+
+class Driver:
+    """One run. Take :meth:`pending` rows, fill them by :meth:`simulate` or :meth:`record`.
+
+    A batch enters the ledger only when it is whole, in its own order, so the order in which
+    replications come back changes nothing.
+    """
+
+    def __init__(
+        self,
+        optimizer: "Optimizer",
+        problem: Problem,
+        callback: Callback | None = None,
+        journal: JournalPath | None = None,
+    ) -> None:
+        self.problem = problem
+        self.schema = optimizer._check(problem)
+        self.ledger = Ledger(self.schema.space.n_var, len(self.schema.outputs))
+        self.history: list[Result] = []
+        self.stop_reason: str | None = None
+        self.skips = optimizer.on_error == "skip"
+        self._max_evals = optimizer.max_evals
+        self._callback = callback
+        self._executor = Executor(problem, optimizer.n_jobs, halt_on_error=not self.skips)
+        self._watch = FailureWatch()
+        self._progress = Progress(
+            type(optimizer).__name__.lstrip("_"), self._max_evals, shown=bool(optimizer.verbose)
+        )
+        self._plan: Plan | None = None
+        self._rows: Rows | None = None
+        self._isolate = False
+        self._search_is_busy = False
+        self._has_told = False
+        self._final: Result | None = None
+
+        seed = root_seed(optimizer.random_state)
+        self._journal: Journal | None = None
+        if journal is not None:
+            name = traits.identity(problem)
+            self._journal = Journal(journal, self.schema, name, seed, recall_failures=self.skips)
+            if optimizer.random_state is None:
+                seed = self._journal.root_seed
+        noise, decisions = np.random.SeedSequence(seed, spawn_key=[optimizer._purpose]).spawn(2)
+        self._key = noise.generate_state(1, np.uint64)
+        rng = np.random.default_rng(decisions)
+        control = traits.controls_noise(problem)
+        try:
+            self.search = optimizer._search(
+                Context(self.schema, self.ledger, rng, self._max_evals, control)
+            )
+        except BaseException:
+            self._release()
+            raise
+        self._deadline = time.time() + (optimizer.max_time or math.inf)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_deadline": self._deadline - time.time()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, _deadline=time.time() + state["_deadline"])
+
+    def run(self) -> None:
+        """Simulate until the run ends."""
+        while self.pending() is not None:
+            self.simulate()
+
+    def pending(self) -> Rows | None:
+        """Move on to a batch that has open rows and return it, or ``None`` if the run is over."""
+        while self.stop_reason is None:
+            if self._rows is None:
+                self._open_batch()
+            elif self._rows.status.min() == OPEN:
+                return self._rows
+            else:
+                self._settle()
+        return None
+
+    def _open_batch(self) -> None:
+        if self._plan is None and self.search.remaining <= 0:
+            return self.stop("max_evals")
+        if self.ledger.n_evals and time.time() >= self._deadline:
+            return self.stop("max_time")
+        if self._plan is None:
+            self._search_is_busy = True
+            request = self.search.ask()
+            self._search_is_busy = False
+            if request is None:
+                return self.stop(self.search.stop_reason)
+            self._plan = Plan(request, self.ledger, self._key, self.search.remaining)
+            if self._plan.exhausted:
+                return self._finish_request()
+        self._rows = rows = self._plan.next_rows()
+        if self._journal is not None:
+            found, values, status, texts = self._journal.recall(self.ledger.X[rows.ids], rows.seeds)
+            messages = {i: text for i, text in enumerate(texts) if text is not None}
+            self._fill(found, values, status, messages)
+        return None
+
+    def simulate(self, only: Array | None = None) -> None:
+        """Run the open rows of the pending batch, or only some of them."""
+        rows = self._rows
+        assert rows is not None
+        todo = rows.open_rows() if only is None else only
+        errors: list[SimulationError] = []
+
+        def receive(outcome: Outcome) -> bool:
+            positions = todo[outcome.rows]
+            status, messages = classify(outcome.values, outcome.infeasible, self.schema)
+            if outcome.message:
+                messages = dict.fromkeys(messages, outcome.message)
+            self.record(positions, outcome.values, status, messages, outcome.seconds)
+            if messages and not self.skips:
+                first = min(messages)
+                error = self.failure(positions[first], messages[first], outcome)
+                error.add_note("Pass on_error='skip' to record failures and go on.")
+                errors.append(error)
+            return not errors and not self._watch.hopeless
+
+        X = self.schema.space.decode(self.ledger.X[rows.ids[todo]])
+        self._executor.run(
+            X, rows.seeds[todo], receive, deadline=self._deadline, isolate=self._isolate
+        )
+        if errors:
+            raise errors[0]
+        self.check_hope()
+        if rows.status[todo].min() == OPEN:
+            self.stop("max_time")
+
+    def failure(self, row: int, message: str, outcome: Outcome | None = None) -> SimulationError:
+        """Build the error for a row of the pending batch."""
+        assert self._rows is not None
+        (x,) = self.schema.space.decode(self.ledger.X[self._rows.ids[[row]]])
+        raised = outcome is not None and outcome.message
+        n_rows = len(outcome.values) if outcome is not None and raised else 1
+        error = failure_at(x, int(self._rows.seeds[row]), message, n_rows)
+        if outcome is not None and raised:
+            error.__cause__ = outcome.error or RuntimeError(f"On a worker:\n{outcome.trace}")
+        return error
+
+    def record(
+        self, rows: Array, values: Array, status: Array, messages: dict[int, str], seconds: float
+    ) -> None:
+        """Fill rows of the pending batch with new replications, which took ``seconds``."""
+        batch = self._rows
+        assert batch is not None
+        if self._journal is not None:
+            X = self.ledger.X[batch.ids[rows]]
+            self._journal.add(X, batch.seeds[rows], values, status, messages, seconds)
+        self._fill(rows, values, status, messages)
+
+    def _fill(self, rows: Array, values: Array, status: Array, messages: dict[int, str]) -> None:
+        batch = self._rows
+        assert batch is not None
+        batch.values[rows] = values
+        batch.status[rows] = status
+        self._progress.advance(len(rows))
+        self._watch.observe(batch.ids[rows], status)
+        if messages:
+            batch.messages.update((int(rows[i]), text) for i, text in messages.items())
+            if self.skips:
+                last = max(messages)
+                self._watch.skip(self.failure(rows[last], messages[last]))
+
+    def check_hope(self) -> None:
+        """End the run with an error if the simulator only fails."""
+        if self.skips and self._watch.hopeless:
+            self._give_up()
+
+    def _give_up(self) -> None:
+        if self._journal is not None:
+            self._journal.forgive_last_failures()
+        self.stop("error")
+        raise self._watch.verdict()
+
+    def _settle(self) -> None:
+        """Move a whole batch into the ledger, and tell the algorithm if its request is served."""
+        assert self._plan is not None
+        self._bank()
+        if self._plan.exhausted:
+            self._finish_request()
+
+    def _bank(self) -> None:
+        rows, self._rows = self._rows, None
+        if rows is None or self._plan is None:
+            return
+        back: Any = slice(None) if rows.status.min() != OPEN else rows.status != OPEN
+        self.ledger.add(rows.ids[back], rows.seeds[back], rows.values[back], rows.status[back])
+        self._plan.note(rows.owner[back], rows.values[back])
+        self._isolate |= any(map(_spoils_neighbours, rows.messages.values()))
+
+    def _tell(self) -> bool:
+        plan, self._plan = self._plan, None
+        assert plan is not None
+        self._search_is_busy = True
+        ended = self.search.tell(plan.reply())
+        self._search_is_busy, self._has_told = False, True
+        return ended
+
+    def _finish_request(self) -> None:
+        if self._tell():
+            answer = self._answer()
+            self.history.append(self._snapshot(answer))
+            if self._callback is not None and self._callback(self._result(answer)):
+                self.stop("callback")
+
+    def stop(self, reason: str) -> None:
+        """End the run, keeping every replication that has come back."""
+        if self.stop_reason is not None:
+            return
+        if (
+            reason not in ("error", "interrupted")
+            and self._watch.last
+            and not self._watch.ever_worked
+        ):
+            self._give_up()
+        self.stop_reason = reason
+        try:
+            self._bank()
+            if self._plan is not None and not self._plan.untouched and not self._search_is_busy:
+                self._tell()
+            answer = self._answer()
+            if self.history and self.history[-1].n_evals == self.ledger.n_evals:
+                self.history.pop()
+            self.history.append(self._snapshot(answer))
+            self._final = self._result(answer)
+        finally:
+            self._release()
+        if (
+            reason not in ("error", "interrupted")
+            and self.ledger.n_evals
+            and not len(self._final.F)
+        ):
+            warnings.warn(
+                f"No feasible solution was found in {self.ledger.n_evals} simulator calls, so "
+                "the result is empty. Its observations show what was tried.",
+                stacklevel=2,
+            )
+
+    def _release(self) -> None:
+        self._progress.close()
+        journal, self._journal = self._journal, None
+        if journal is not None:
+            journal.close()
+
+    def result(self) -> Result:
+        """Return the final result, or the result so far."""
+        return self._final or self._result(self._answer())
+
+    def _answer(self) -> Answer:
+        if self._search_is_busy and self.history:  # cut off inside a step: its state is unsound
+            return self.history[-1]._answer
+        if self._search_is_busy or not self._has_told:
+            return self.search.best_of(np.arange(len(self.ledger)))
+        return self.search.answer()
+
+    def _snapshot(self, answer: Answer) -> Result:
+        light = self.search.shown(replace(answer, regions=None, designs=None))
+        return Result(
+            self.schema, light, n_evals=self.ledger.n_evals, n_failed=self._watch.n_failed
+        )
+
+    def _result(self, answer: Answer) -> Result:
+        if self._has_told and not self._search_is_busy:
+            answer = self.search.details(answer)
+        return Result(
+            self.schema,
+            self.search.shown(answer),
+            n_evals=self.ledger.n_evals,
+            n_failed=self._watch.n_failed,
+            stop_reason=self.stop_reason,
+            history=self.history,
+            observations=Observations(self.ledger),
+        )
+
+
+def _spoils_neighbours(message: str) -> bool:
+    """Whether a failure was a whole call's, and not one row's NaN or infinity."""
+    return not message.startswith(NOT_FINITE)

@@ -1,0 +1,177 @@
+"""The base class of every optimizer."""
+
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, Literal, Self
+
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.problem import Problem
+from sklearn.base import BaseEstimator
+
+from mosimopt.core import parameters
+from mosimopt.core.parameters import BOOLEAN, CALLABLE, NONE, Rule, integer, number, one_of
+from mosimopt.core.schema import Schema, read_schema
+from mosimopt.core.search import Context, Search
+from mosimopt.core.types import RandomState
+from mosimopt.driver.abilities import Abilities
+from mosimopt.driver.engine import Callback, Driver, JournalPath
+from mosimopt.driver.pymoo_bridge import PymooAlgorithm
+from mosimopt.driver.run import Run
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Optimizer(BaseEstimator):
+    """The base class of all optimizers: a scikit-learn estimator that is fitted to a problem.
+
+    Parameters
+    ----------
+    max_evals : int or None, default=10_000
+        The most simulator calls to make, replications and failures included. ``None`` leaves
+        it to the algorithm's own stopping rule.
+    max_time : float or None, default=None
+        Seconds after which no more simulator calls are started.
+    random_state : int, Generator or None, default=None
+        Fixes the algorithm's choices and the seed of every replication. A generator is copied,
+        not advanced.
+    n_jobs : int or None, default=None
+        The number of joblib workers. It does not change the result.
+    verbose : bool, default=False
+        Whether to show a progress bar.
+    on_error : {"raise", "skip"}, default="raise"
+        What to do when the simulator raises, or returns NaN, infinity or the wrong shape.
+        ``"skip"`` records the call, counts it against the budget, warns once and goes on.
+
+    Attributes
+    ----------
+    result_ : Result
+        Set by :meth:`fit`, also when an error or Ctrl-C ends the run.
+    """
+
+    max_evals: int | None = 10_000
+    max_time: float | None = None
+    random_state: RandomState = None
+    n_jobs: int | None = None
+    verbose: bool = False
+    on_error: Literal["raise", "skip"] = "raise"
+
+    #: Allowed values. A subclass lists only the parameters that it adds.
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        "max_evals": integer(1) | NONE,
+        "max_time": number(0) | NONE,
+        "random_state": parameters.RANDOM_STATE,
+        "n_jobs": parameters.N_JOBS,
+        "verbose": BOOLEAN | integer(0),
+        "on_error": one_of("raise", "skip"),
+    }
+    _abilities: ClassVar[Abilities] = Abilities()
+    #: Runs with different purposes never share a random stream, even under one seed.
+    _purpose: ClassVar[int] = 0
+
+    def _search(self, context: Context) -> Search:
+        """Return the algorithm's state at the start of a run."""
+        raise NotImplementedError(f"{type(self).__name__} is a base class. Use an algorithm.")
+
+    def _least_evals(self, schema: Schema) -> int:
+        """Return the smallest budget with which the algorithm can start."""
+        return 1
+
+    def _stops_itself(self) -> bool:
+        """Whether the algorithm ends without a budget."""
+        return False
+
+    def _check_problem(self, schema: Schema) -> None:
+        """Refuse a problem, or settings that do not suit it. Subclasses may add to this."""
+        self._abilities.check(type(self).__name__, schema)
+
+    def _check(self, problem: Problem) -> Schema:
+        """Check parameters, problem and budget, and return the problem's outline."""
+        name = type(self).__name__.lstrip("_")
+        rules: dict[str, Rule] = {}
+        for cls in reversed(type(self).__mro__):
+            rules.update(vars(cls).get("_rules", {}))
+        for parameter, rule in rules.items():
+            rule.check(f"{name}'s {parameter}", getattr(self, parameter))
+        schema = read_schema(problem)
+        self._check_problem(schema)
+        least = self._least_evals(schema)
+        if self.max_evals is not None and self.max_evals < least:
+            raise ValueError(
+                f"{name} needs a budget of at least {least} simulator calls to start, but "
+                f"max_evals={self.max_evals}. Raise max_evals."
+            )
+        return schema
+
+    def _copy(self, **changes: Any) -> Self:
+        """Return an unfitted copy, so that a run is not touched by a later ``set_params``."""
+        return type(self)(**{**self.get_params(deep=False), **changes})
+
+    def _check_ends(self) -> None:
+        if self.max_evals is None and self.max_time is None and not self._stops_itself():
+            raise ValueError(
+                f"{type(self).__name__} has no stopping rule of its own with these settings, so "
+                "max_evals=None would never end. Set max_evals or max_time."
+            )
+
+    def fit(
+        self,
+        problem: Problem,
+        *,
+        callback: Callback | None = None,
+        journal: JournalPath | None = None,
+    ) -> Self:
+        """Optimize a problem and set ``result_``.
+
+        Ctrl-C ends the run with a warning and a valid ``result_``.
+
+        Parameters
+        ----------
+        problem : pymoo Problem
+            It is not changed.
+        callback : callable, optional
+            Called with the :class:`Result` so far after each iteration. A true return value
+            ends the run.
+        journal : str or path, optional
+            An SQLite file that stores every observation. Running the same line again resumes.
+
+        Returns
+        -------
+        self
+        """
+        (CALLABLE | NONE).check("callback", callback)
+        if callback is None:
+            self._check_ends()
+        driver = Driver(self._copy(), problem, callback, journal)
+        try:
+            driver.run()
+        except KeyboardInterrupt:
+            driver.stop("interrupted")
+            warnings.warn(
+                f"Interrupted after {driver.ledger.n_evals} simulator calls. result_ holds the "
+                "answer so far.",
+                stacklevel=2,
+            )
+        finally:
+            driver.stop("error")  # has no effect on a run that has ended
+            self.result_ = driver.result()
+        return self
+
+    def start(self, problem: Problem, *, journal: JournalPath | None = None) -> Run:
+        """Begin a run to drive by hand with ``ask`` and ``tell``.
+
+        Parameters
+        ----------
+        problem : pymoo Problem
+            Gives the variables and objectives. It is never evaluated.
+        journal : str or path, optional
+            As in :meth:`fit`. The run holds it until it is done or closed.
+        """
+        return Run(Driver(self._copy(), problem, journal=journal))
+
+    def to_pymoo(self) -> Algorithm:
+        """Return the optimizer as a pymoo algorithm.
+
+        A termination given to ``minimize`` replaces ``max_evals``, and ``seed`` replaces
+        ``random_state``. The algorithm's ``result_`` is the full :class:`Result`.
+        """
+        return PymooAlgorithm(self._copy())
