@@ -1,0 +1,1 @@
+"""Comparing optimizers on equal budgets and paired seeds."""

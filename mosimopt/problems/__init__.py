@@ -1,0 +1,19 @@
+"""Problems: a user's simulator, noise around any pymoo problem, and the papers' test functions."""
+
+from mosimopt.problems._design_set import DesignSet
+from mosimopt.problems._fonseca_fleming import FonsecaFleming
+from mosimopt.problems._kursawe import Kursawe
+from mosimopt.problems._noise import AdditiveNoise, MultiplicativeNoise
+from mosimopt.problems._simulation import SimulationProblem
+from mosimopt.simulation.errors import Infeasible, SimulationError
+
+__all__ = [
+    "AdditiveNoise",
+    "DesignSet",
+    "FonsecaFleming",
+    "Infeasible",
+    "Kursawe",
+    "MultiplicativeNoise",
+    "SimulationError",
+    "SimulationProblem",
+]

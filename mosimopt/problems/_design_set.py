@@ -1,0 +1,65 @@
+"""A problem restricted to a finite list of designs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from mosimopt.core.dominance import best_rows, is_feasible
+from mosimopt.core.result import Result, result_of
+from mosimopt.core.space import DesignSpace
+from mosimopt.core.types import Array, RandomState
+from mosimopt.problems._truth import UnknownTruth
+from mosimopt.problems._wrapper import Wrapper
+from mosimopt.simulation import traits
+
+
+class DesignSet(Wrapper):
+    """Any problem, restricted to given candidates.
+
+    Parameters
+    ----------
+    problem : pymoo Problem
+        The problem to simulate.
+    X : array, list of dicts, DataFrame, Result or fitted optimizer
+        The candidates. A DataFrame needs a column for each variable, and may have others.
+        Duplicates keep their own numbers and share their replications.
+    random_state : int, Generator or None, default=None
+        Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
+
+    Attributes
+    ----------
+    X : ndarray
+        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows.
+
+    Examples
+    --------
+    >>> from mosimopt.problems import AdditiveNoise, DesignSet, FonsecaFleming
+    >>> noisy = AdditiveNoise(FonsecaFleming(), sigma=0.1)
+    >>> len(DesignSet(noisy, [[0.0, 0.0], [0.5, 0.5], [1.0, -1.0]]).X)
+    3
+    """
+
+    def __init__(self, problem: Problem, X: Any, *, random_state: RandomState = None) -> None:
+        super().__init__(problem, random_state)
+        if isinstance(X, Result) or hasattr(X, "fit"):
+            X = result_of(X).X
+        base = self._schema.space
+        points = base.encode(X)
+        if not len(points):
+            raise ValueError("A DesignSet needs at least one design, but X is empty.")
+        self.X = base.decode(points)
+        self._schema = replace(self._schema, space=DesignSpace(base, base.expand(points)))
+        self._controls_noise = traits.controls_noise(problem)
+
+    def _calc_pareto_front(self) -> Array | None:
+        try:
+            values = self._true_values(self.X) * self._schema.signs
+        except UnknownTruth:
+            return None
+        best = values[best_rows(values, self.n_obj)]
+        return np.unique(best[is_feasible(best, self.n_obj), : self.n_obj], axis=0)
+
+    def _identity(self) -> str:
+        return traits.identity(self.problem)

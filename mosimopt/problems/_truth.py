@@ -1,0 +1,92 @@
+"""What is known of a problem without noise: true values and the true front."""
+
+import copy
+import inspect
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+from pymoo.util.reference_direction import UniformReferenceDirectionFactory
+from pymoo.util.reference_direction import get_partition_closest_to_points as partitions_for
+
+from mosimopt.core.dominance import nondominated
+from mosimopt.core.schema import read_schema
+from mosimopt.core.types import Array
+from mosimopt.simulation import traits
+from mosimopt.simulation.seeded import SeededProblem, call_each
+from mosimopt.simulation.streams import restored_generators, seed_generators
+
+FRONT_SIZE = 10_000
+
+
+class UnknownTruth(ValueError):
+    """The true values of a problem are not known in closed form."""
+
+
+class Formula(Problem):
+    """A deterministic test problem. Subclasses write ``_objectives``, for a matrix of points."""
+
+    def _objectives(self, X: Array) -> Array:
+        raise NotImplementedError
+
+    def _evaluate(self, X: Array, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
+        out["F"] = self._objectives(np.asarray(X, dtype=float))
+
+    def expected(self, X: Any) -> Array:
+        """Return the true objectives, one row a point."""
+        return self._objectives(read_schema(self).space.codes(X))
+
+
+def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
+    """Return the true objectives (in the user's signs) and constraints at points in user form.
+
+    With ``probe``, a problem that states no truth is taken as deterministic if it repeats itself.
+    """
+    if hasattr(problem, "_true_values"):
+        return problem._true_values(X)
+    schema = read_schema(problem)
+    if hasattr(problem, "expected"):
+        F = np.reshape(problem.expected(X), (len(X), schema.n_obj))
+        if not schema.n_constr:
+            return F
+        if hasattr(problem, "expected_constraints"):
+            return np.hstack([F, np.reshape(problem.expected_constraints(X), (len(X), -1))])
+    elif traits.is_formula(problem) and not isinstance(problem, SeededProblem):
+        return _observe(problem, X, 0) * schema.signs
+    if probe:
+        first = _observe(problem, X, 1)
+        if all(np.array_equal(first, _observe(problem, X, s), equal_nan=True) for s in (2, 3)):
+            return first * schema.signs
+    raise UnknownTruth(f"The true values of {traits.identity(problem)} are not known.")
+
+
+def _observe(problem: Problem, X: Array, seed: int) -> Array:
+    generators = traits.hidden_generators(problem)
+    with restored_generators(generators):
+        seed_generators(seed, generators)
+        seeds = np.arange(len(X), dtype=np.uint64) + np.uint64(seed << 32)
+        values, infeasible = call_each(problem, X, seeds)
+    values[infeasible] = np.nan
+    return values
+
+
+def dense_front(problem: Problem) -> Array | None:
+    """Return a problem's minimised true front, as densely as it offers, or ``None``.
+
+    pymoo caches the first front that it gives whatever the arguments, so its cache is avoided.
+    """
+    accepted = inspect.signature(problem._calc_pareto_front).parameters
+    size: dict[str, Any] = {k: FRONT_SIZE for k in ("n_pareto_points", "n_points") if k in accepted}
+    if "ref_dirs" in accepted and problem.n_obj > 1:
+        m = problem.n_obj
+        factory = UniformReferenceDirectionFactory(m, n_partitions=partitions_for(FRONT_SIZE, m))
+        size = {"ref_dirs": factory.do()}
+    if "use_cache" in inspect.signature(problem.pareto_front).parameters:
+        size.update(use_cache=False, set_cache=False)
+    else:
+        size = {}
+    front = copy.copy(problem).pareto_front(**size)
+    if front is None:
+        return None
+    front = np.asarray(front, dtype=float).reshape(-1, problem.n_obj)
+    return front[nondominated(front)]
