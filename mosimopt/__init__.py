@@ -1,0 +1,25 @@
+"""Multi-objective simulation optimization: real trade-offs from few noisy simulator calls."""
+
+from mosimopt.comparison.runner import compare
+from mosimopt.confirmation import confirm
+from mosimopt.core.result import Result
+from mosimopt.driver.optimizer import Optimizer
+from mosimopt.optimizers.baselines.nsga2 import NSGA2Baseline
+from mosimopt.optimizers.baselines.pymoo_optimizer import PymooOptimizer
+from mosimopt.optimizers.baselines.random_search import RandomSearch
+from mosimopt.optimizers.baselines.rtea import RTEA
+from mosimopt.optimizers.branch_and_bound.single_observation import SingleObservationMOPBnB
+from mosimopt.simulation.journal_format import read_journal
+
+__all__ = [
+    "RTEA",
+    "NSGA2Baseline",
+    "Optimizer",
+    "PymooOptimizer",
+    "RandomSearch",
+    "Result",
+    "SingleObservationMOPBnB",
+    "compare",
+    "confirm",
+    "read_journal",
+]

@@ -1,0 +1,1 @@
+"""The algorithms, one package a family. Import them from :mod:`mosimopt`."""

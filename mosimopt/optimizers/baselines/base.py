@@ -1,0 +1,38 @@
+"""What the baselines that average replications share."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+from mosimopt.core.parameters import Rule, integer
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Context, Request, Search
+from mosimopt.core.types import Array
+from mosimopt.driver.optimizer import Optimizer
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Replicating(Optimizer):
+    """An optimizer that judges each point by the mean of ``n_replications``."""
+
+    n_replications: int = 1
+
+    _rules: ClassVar[Mapping[str, Rule]] = {"n_replications": integer(1)}
+
+    def _least_evals(self, schema: Schema) -> int:
+        return self.n_replications
+
+
+class ReplicatingSearch(Search):
+    """Asks only for points that the budget can replicate in full."""
+
+    def __init__(self, context: Context, n_replications: int) -> None:
+        super().__init__(context)
+        self.n_replications = n_replications
+
+    def replicate(self, X: Array) -> Request | None:
+        affordable = int(min(len(X), self.remaining / self.n_replications))
+        if affordable == 0:
+            self.stop_reason = "max_evals"
+            return None
+        return Request(X[:affordable], self.n_replications)

@@ -1,0 +1,161 @@
+"""Any pymoo algorithm as an optimizer."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import cloudpickle
+import numpy as np
+from pymoo.core.algorithm import Algorithm
+from pymoo.core.individual import Individual
+from pymoo.core.mixed import MixedVariableSampling
+from pymoo.core.population import Population
+from pymoo.core.termination import NoTermination
+
+from mosimopt.core.parameters import Rule
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.types import Array
+from mosimopt.optimizers.baselines.base import Replicating, ReplicatingSearch
+from mosimopt.optimizers.baselines.stand_in import StandIn
+from mosimopt.simulation.streams import restored_generators, seed_generators
+
+_ALGORITHM = Rule(
+    "a pymoo algorithm that has not been set up, such as SMSEMOA()",
+    lambda v: isinstance(v, Algorithm) and v.problem is None,
+)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class PymooOptimizer(Replicating):
+    """Runs any pymoo algorithm on the mean of ``n_replications``, within the same budget rules.
+
+    The algorithm keeps its own operators. Its proposals are clipped to the bounds, and rounded
+    for discrete variables; choices appear to it as option numbers. An algorithm that samples
+    with ``MixedVariableSampling`` gets dicts. ``random_state`` and ``max_evals`` replace its
+    seed and termination. A point that failed is told as the worst so far, and as infeasible.
+
+    Parameters
+    ----------
+    algorithm : pymoo Algorithm
+        It is copied, not changed. One built on a generator, such as MOEA/D, cannot be pickled
+        in mid-run.
+    n_replications : int, default=1
+        Replications of each proposed point.
+
+    The parameters of :class:`Optimizer` apply as well.
+
+    Attributes
+    ----------
+    result_ : Result
+        The non-dominated part of the algorithm's last population and optimum.
+
+    Examples
+    --------
+    >>> from pymoo.algorithms.moo.sms import SMSEMOA
+    >>> from mosimopt import PymooOptimizer
+    >>> from mosimopt.problems import FonsecaFleming
+    >>> optimizer = PymooOptimizer(algorithm=SMSEMOA(pop_size=20), max_evals=100, random_state=0)
+    >>> optimizer.fit(FonsecaFleming()).result_.n_evals
+    100
+    """
+
+    algorithm: Algorithm
+
+    _rules: ClassVar[Mapping[str, Rule]] = {"algorithm": _ALGORITHM}
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Some of pymoo's algorithms, SMS-EMOA among them, hold functions that pickle refuses.
+        return {**super().__getstate__(), "algorithm": cloudpickle.dumps(self.algorithm)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "algorithm": cloudpickle.loads(state["algorithm"])})
+
+    def _least_evals(self, schema: Schema) -> int:
+        return (getattr(self.algorithm, "pop_size", None) or 1) * self.n_replications
+
+    def _search(self, context: Context) -> Search:
+        return PymooSearch(context, copy.deepcopy(self.algorithm), self.n_replications)
+
+
+class PymooSearch(ReplicatingSearch):
+    """Drives a pymoo algorithm through its own ask and tell."""
+
+    def __init__(
+        self, context: Context, algorithm: Algorithm, n_replications: int, free_only: bool = False
+    ) -> None:
+        super().__init__(context, n_replications)
+        sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
+        as_dicts = isinstance(sampling, MixedVariableSampling)
+        self._problem = StandIn(self.schema, as_dicts=as_dicts, free_only=free_only)
+        self._algorithm = algorithm
+        seed = int(self.rng.integers(2**31))
+        with self._own_randomness():
+            algorithm.setup(self._problem, termination=NoTermination(), seed=seed)
+        self._asked: Any = None
+        self._untold: Array = np.empty(0, dtype=np.int64)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(self.__dict__)
+        theirs = {name: state.pop(name) for name in ("_algorithm", "_asked", "_problem")}
+        return {**state, "_pymoo": cloudpickle.dumps(theirs)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(cloudpickle.loads(state.pop("_pymoo")), **state)
+
+    @contextmanager
+    def _own_randomness(self) -> Iterator[None]:
+        """Custom operators may draw from the global generators."""
+        with restored_generators():
+            seed_generators(int(self.rng.integers(2**63)))
+            yield
+
+    def ask(self) -> Request | None:
+        if len(self._untold):
+            self.stop_reason = "max_evals"
+            return None
+        with self._own_randomness():
+            self._asked = self._algorithm.ask() if self._algorithm.has_next() else None
+        if self._asked is None or not len(self._individuals()):
+            return None
+        return self.replicate(self._problem.points(self._individuals().get("X")))
+
+    def _individuals(self) -> Population:
+        return (
+            Population.create(self._asked) if isinstance(self._asked, Individual) else self._asked
+        )
+
+    def tell(self, reply: Reply) -> bool:
+        individuals = self._individuals()
+        if not reply.complete or len(reply.ids) < len(individuals):
+            self._untold = reply.ids[self.ledger.attempts[reply.ids] >= self.n_replications]
+            return False
+        self._set_values(individuals, reply.ids)
+        algorithm = self._algorithm
+        algorithm.evaluator.n_eval += len(individuals)
+        generation = algorithm.n_iter
+        with self._own_randomness():
+            algorithm.tell(infills=self._asked)
+        return algorithm.n_iter != generation
+
+    def _set_values(self, individuals: Population, ids: Array) -> None:
+        values = self.ledger.mean[ids]
+        failed = np.isnan(values[:, 0])
+        if failed.any():
+            worst = np.nan_to_num(np.fmax.reduce(self.ledger.mean, axis=0))
+            values[failed] = worst + np.abs(worst) + 1
+        m, nothing = self.n_obj, np.empty(0)
+        for individual, row, point, lost in zip(individuals, values, ids, failed, strict=True):
+            individual.F, individual.G, individual.H = row[:m], row[m:], nothing
+            individual.set("point", point)
+            individual.evaluated.update("FGH")
+            if lost:
+                individual.CV = np.array([1 + row[m:].sum()])
+
+    def answer(self) -> Answer:
+        populations = (self._algorithm.pop, self._algorithm.opt)
+        members = [i.get("point") for pop in populations if pop is not None for i in pop]
+        ids = [*(point for point in members if point is not None), *self._untold]
+        return self.best_of(np.array(ids, dtype=np.int64))

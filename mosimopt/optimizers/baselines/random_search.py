@@ -1,0 +1,50 @@
+"""Uniform random search."""
+
+from dataclasses import dataclass
+
+from mosimopt.core.dominance import best_rows
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.optimizers.baselines.base import Replicating, ReplicatingSearch
+
+_LEAST_BATCH = 50
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class RandomSearch(Replicating):
+    """Samples uniformly, and returns the points whose sample means are non-dominated.
+
+    An iteration samples 50 points, or a tenth as many as all before it if that is more.
+
+    Parameters
+    ----------
+    n_replications : int, default=1
+        Replications of each sampled point.
+
+    The parameters of :class:`Optimizer` apply as well.
+
+    Attributes
+    ----------
+    result_ : Result
+
+    Examples
+    --------
+    >>> from mosimopt import RandomSearch
+    >>> from mosimopt.problems import FonsecaFleming
+    >>> RandomSearch(max_evals=200, random_state=0).fit(FonsecaFleming()).result_.n_evals
+    200
+    """
+
+    def _search(self, context: Context) -> Search:
+        return UniformSearch(context, self.n_replications)
+
+
+class UniformSearch(ReplicatingSearch):
+    def ask(self) -> Request | None:
+        sampled = self.ledger.n_evals // self.n_replications
+        return self.replicate(self.space.sample(max(_LEAST_BATCH, sampled // 10), self.rng))
+
+    def tell(self, reply: Reply) -> bool:
+        return reply.complete
+
+    def answer(self) -> Answer:
+        return Answer.from_ledger(self.ledger, best_rows(self.ledger.mean, self.n_obj))

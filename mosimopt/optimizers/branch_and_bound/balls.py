@@ -1,0 +1,121 @@
+"""Shrinking-ball estimates (Huang and Zabinsky 2025, Equation 3)."""
+
+from collections.abc import Iterator
+from itertools import chain
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+
+_MAX_PAIRS = 4_000_000
+Pairs = tuple[Array, Array, Array]
+
+
+class Balls:
+    """Averages every observation within a radius of each point, in the unit cube.
+
+    While the radius does not grow, neighbours can only be lost, so the pairs of neighbours are
+    kept and only new points are looked up. When there are too many to keep, they are found
+    afresh in parts. Points that differ in a choice are never neighbours.
+    """
+
+    def __init__(self, space: Space, ledger: Ledger) -> None:
+        self._space, self._ledger = space, ledger
+        self._reach = np.sqrt(space.n_var)
+        self._radius = np.inf
+        self._trees: list[tuple[int, cKDTree]] = []
+        self._indexed = 0
+        self._pairs: Pairs | None = _no_pairs()
+
+    def update(self, radius: float) -> None:
+        """Take in the ledger's new points and a new radius."""
+        radius = min(radius, self._reach)
+        grown, self._radius = radius > self._radius, radius
+        new = self._indexed
+        self._index_new_points()
+        if self._pairs is None or grown:
+            new, kept = 0, _no_pairs()
+        else:
+            near = self._pairs[2] <= radius
+            kept = (self._pairs[0][near], self._pairs[1][near], self._pairs[2][near])
+        parts, count = [kept], len(kept[0])
+        self._pairs = None
+        for part in self._search(new):
+            parts.append(part)
+            count += len(part[0])
+            if count > _MAX_PAIRS:
+                return
+        i, j, distance = map(np.concatenate, zip(*parts, strict=True))
+        self._pairs = (i, j, distance)
+
+    def _positions(self, start: int, stop: int) -> Array:
+        X, space = self._ledger.X[start:stop], self._space
+        return np.where(space.is_choice, X * 2 * self._reach, space.to_unit(X))
+
+    def _index_new_points(self) -> None:
+        """Keep a few trees of falling size, so that a point is indexed again only rarely."""
+        start, stop = self._indexed, len(self._ledger)
+        if start < stop:
+            while self._trees and self._trees[-1][1].n <= 2 * (stop - start):
+                start = self._trees.pop()[0]
+            self._trees.append((start, _tree(self._positions(start, stop))))
+            self._indexed = stop
+
+    def _search(self, start: int) -> Iterator[Pairs]:
+        """Yield the pairs ``i > j`` of neighbours with ``i >= start``, in parts of bounded size."""
+        size = max(16, 5 * _MAX_PAIRS // max(self._indexed, 1))
+        while start < self._indexed:
+            stop = min(start + size, self._indexed)
+            probes, found = _tree(self._positions(start, stop)), 1
+            for offset, tree in self._trees:
+                hits = probes.sparse_distance_matrix(tree, self._radius, output_type="ndarray")
+                i, j = hits["i"] + start, hits["j"] + offset
+                found += len(hits)
+                yield i[i > j], j[i > j], hits["v"][i > j]
+            start, size = stop, max(16, min(8 * size, size * _MAX_PAIRS // (4 * found)))
+
+    def _directed_pairs(self) -> Iterator[tuple[Array, Array]]:
+        for i, j, _ in self._search(0) if self._pairs is None else [self._pairs]:
+            yield i, j
+            yield j, i
+
+    def means(self) -> Array:
+        """Return the estimate at every point. It is NaN where the point has no value itself."""
+        own = self._ledger.mean[: self._indexed]
+        weight = np.where(np.isnan(own[:, 0]), 0, self._ledger.n[: self._indexed])
+        total, shift = weight.astype(float), np.zeros(own.shape)
+        for centre, other in self._directed_pairs():
+            usable = weight[other] > 0
+            centre, other = centre[usable], other[usable]
+            np.add.at(total, centre, weight[other])
+            np.add.at(shift, centre, weight[other, None] * (own[other] - own[centre]))
+        return own + shift / np.maximum(total, 1)[:, None]
+
+    def errors(self, ids: Array, means: Array) -> tuple[Array, Array]:
+        """Return the standard errors of the estimates at ``ids``, and the balls' sample sizes."""
+        ledger = self._ledger
+        place = np.full(self._indexed, -1)
+        place[ids] = np.arange(len(ids))
+        count, squares = np.zeros(len(ids)), np.zeros(means.shape)
+        for centre, other in chain([(ids, ids)], self._directed_pairs()):
+            wanted = place[centre] >= 0
+            rows, other = place[centre[wanted]], other[wanted]
+            usable = ~np.isnan(ledger.mean[other, 0])
+            rows, other = rows[usable], other[usable]
+            n = ledger.n[other, None]
+            within = np.nan_to_num(ledger.variance(other)) * (n - 1)
+            np.add.at(count, rows, n[:, 0])
+            np.add.at(squares, rows, within + n * (ledger.mean[other] - means[rows]) ** 2)
+        divisor = np.where(count > 1, count * (count - 1), np.nan)
+        return np.sqrt(squares / divisor[:, None]), count
+
+
+def _tree(positions: Array) -> cKDTree:
+    return cKDTree(positions, balanced_tree=False)
+
+
+def _no_pairs() -> Pairs:
+    return np.empty(0, dtype=np.intp), np.empty(0, dtype=np.intp), np.empty(0)
