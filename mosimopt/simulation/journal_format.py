@@ -52,10 +52,10 @@ def describe(schema: Schema, name: str) -> dict[str, Any]:
         "name": name,
         "variables": [
             {
-                "name": _plain(v.name),
+                "name": plain(v.name),
                 "kind": v.kind,
                 "bounds": [float(v.low), float(v.high)],
-                "options": [_plain(option) for option in v.options],
+                "options": [plain(option) for option in v.options],
             }
             for v in schema.space.variables
         ],
@@ -64,7 +64,8 @@ def describe(schema: Schema, name: str) -> dict[str, Any]:
     }
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Return a value as the journal stores it: itself if JSON has its type, else its name."""
     if isinstance(value, np.generic):
         value = value.item()
     finite = type(value) is float and np.isfinite(value)
