@@ -2,7 +2,10 @@
 
 from mosimopt.problems._design_set import DesignSet
 from mosimopt.problems._fonseca_fleming import FonsecaFleming
+from mosimopt.problems._gamma_likelihood import GammaLikelihood
+from mosimopt.problems._kim_ryu import KimRyu
 from mosimopt.problems._kursawe import Kursawe
+from mosimopt.problems._level_sets import Hartmann6, Norm, Rosenbrock, Sinusoidal
 from mosimopt.problems._noise import AdditiveNoise, MultiplicativeNoise
 from mosimopt.problems._simulation import SimulationProblem
 from mosimopt.simulation.errors import Infeasible, SimulationError
@@ -11,9 +14,15 @@ __all__ = [
     "AdditiveNoise",
     "DesignSet",
     "FonsecaFleming",
+    "GammaLikelihood",
+    "Hartmann6",
     "Infeasible",
+    "KimRyu",
     "Kursawe",
     "MultiplicativeNoise",
+    "Norm",
+    "Rosenbrock",
     "SimulationError",
     "SimulationProblem",
+    "Sinusoidal",
 ]
