@@ -1,9 +1,15 @@
 """Pareto dominance, for minimised objectives."""
 
+from collections.abc import Iterator
+
 import moocore
 import numpy as np
 
 from mosimopt.core.types import Array
+
+_SIEVE_SIZE = 2000
+_DRAWS_AT_ONCE = 250
+_MOST_ROWS_BY_PAIRS = 64
 
 
 def nondominated(F: Array) -> Array:
@@ -12,7 +18,24 @@ def nondominated(F: Array) -> Array:
         return np.ones(len(F), dtype=bool)
     if F.shape[1] == 1:
         return F[:, 0] == F[:, 0].min()
+    if F.shape[1] == 2 and len(F) > 4 * _SIEVE_SIZE:
+        return _sieved(F)
+    return _exact(F)
+
+
+def _exact(F: Array) -> Array:
     return np.asarray(moocore.is_nondominated(F, keep_weakly=True))
+
+
+def _sieved(F: Array) -> Array:
+    """Spare most rows the sorting, by first dropping those behind the front of a sample."""
+    sample = F[:: len(F) // _SIEVE_SIZE]
+    steps = sample[_exact(sample)]
+    steps = steps[np.argsort(steps[:, 0])]
+    ceiling = np.concatenate(([np.inf], steps[:, 1]))
+    mask = F[:, 1] <= ceiling[np.searchsorted(steps[:, 0], F[:, 0])]
+    mask[mask] = _exact(F[mask])
+    return mask
 
 
 def violation(G: Array) -> Array:
@@ -31,10 +54,30 @@ def best_rows(values: Array, n_obj: int) -> Array:
     ``values`` holds objectives, then constraints. Rows with NaN are never returned.
     """
     rows = np.flatnonzero(~np.isnan(values[:, 0]))
+    if values.shape == (len(rows), n_obj):
+        return np.flatnonzero(nondominated(values))
     if len(rows) and values.shape[1] > n_obj:
         excess = violation(values[rows, n_obj:])
         rows = rows[excess == excess.min()]
     return rows[nondominated(values[rows, :n_obj])]
+
+
+def dominates(a: Array, b: Array) -> Array:
+    """Tell whether vectors dominate others, broadcasting over all axes but the last."""
+    no_worse, better = a[..., 0] <= b[..., 0], a[..., 0] < b[..., 0]
+    for k in range(1, a.shape[-1]):
+        no_worse &= a[..., k] <= b[..., k]
+        better |= a[..., k] < b[..., k]
+    return no_worse & better
+
+
+def student_draws(
+    mean: Array, se: Array, dof: Array, rng: np.random.Generator, n_draws: int
+) -> Iterator[Array]:
+    """Yield blocks of draws of a matrix of independent Student variables, ``dof`` by row."""
+    for start in range(0, n_draws, _DRAWS_AT_ONCE):
+        shape = (min(_DRAWS_AT_ONCE, n_draws - start), *mean.shape)
+        yield mean + se * rng.standard_t(dof[:, None], size=shape)
 
 
 def probability_nondominated(
@@ -45,8 +88,12 @@ def probability_nondominated(
     True values are drawn as independent Student variables around ``mean``.
     """
     wins = np.zeros(len(mean))
-    for _ in range(n_draws):
-        draw = mean + se * rng.standard_t(dof[:, None], size=mean.shape)
-        rows = np.flatnonzero(is_feasible(draw, n_obj))
-        wins[rows[nondominated(draw[rows, :n_obj])]] += 1
+    for draws in student_draws(mean, se, dof, rng, n_draws):
+        F, feasible = draws[:, :, :n_obj], (draws[:, :, n_obj:] <= 0).all(axis=2)
+        if len(mean) <= _MOST_ROWS_BY_PAIRS:
+            beaten = (dominates(F[:, :, None], F[:, None]) & feasible[:, :, None]).any(axis=1)
+            wins += (feasible & ~beaten).sum(axis=0)
+            continue
+        for draw, rows in zip(F, map(np.flatnonzero, feasible), strict=True):
+            wins[rows[nondominated(draw[rows])]] += 1
     return wins / n_draws

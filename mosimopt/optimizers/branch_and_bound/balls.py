@@ -66,16 +66,28 @@ class Balls:
 
     def _search(self, start: int) -> Iterator[Pairs]:
         """Yield the pairs ``i > j`` of neighbours with ``i >= start``, in parts of bounded size."""
-        size = max(16, 5 * _MAX_PAIRS // max(self._indexed, 1))
-        while start < self._indexed:
-            stop = min(start + size, self._indexed)
-            probes, found = _tree(self._positions(start, stop)), 1
-            for offset, tree in self._trees:
-                hits = probes.sparse_distance_matrix(tree, self._radius, output_type="ndarray")
-                i, j = hits["i"] + start, hits["j"] + offset
-                found += len(hits)
+        probes = self._positions(start, self._indexed)
+        for offset, tree in self._trees:
+            first = max(offset - start, 0)  # earlier points have no lower neighbour in this tree
+            members = max(offset + tree.n - start - first, 0)
+            rows = first + np.flatnonzero(self._has_company(probes[first:], members, tree))
+            counts = tree.query_ball_point(probes[rows], self._radius, return_length=True)
+            part = np.cumsum(counts) // (_MAX_PAIRS // 4 + 1)
+            for some in np.split(rows, np.flatnonzero(np.diff(part)) + 1) if len(rows) else ():
+                hits = _tree(probes[some]).sparse_distance_matrix(
+                    tree, self._radius, output_type="ndarray"
+                )
+                i, j = some[hits["i"]] + start, hits["j"] + offset
                 yield i[i > j], j[i > j], hits["v"][i > j]
-            start, size = stop, max(16, min(8 * size, size * _MAX_PAIRS // (4 * found)))
+
+    def _has_company(self, probes: Array, members: int, tree: cKDTree) -> Array:
+        """Screen out the probes with no other point of the tree in reach, which is most of them.
+
+        The first ``members`` probes are in the tree themselves.
+        """
+        bound = max(self._radius * (1 + 1e-9), 1e-150)
+        distances, _ = tree.query(probes, k=2, distance_upper_bound=bound)
+        return np.isfinite(np.concatenate([distances[:members, 1], distances[members:, 0]]))
 
     def _directed_pairs(self) -> Iterator[tuple[Array, Array]]:
         for i, j, _ in self._search(0) if self._pairs is None else [self._pairs]:
