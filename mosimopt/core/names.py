@@ -1,0 +1,33 @@
+"""The user's names: finding them, and showing them."""
+
+from collections.abc import Iterable
+from typing import Any
+
+
+def position(name: Any, names: Iterable[Any], parameter: str) -> int:
+    """Return where ``name`` stands among ``names``, or say what ``parameter`` may be."""
+    known = list(names)
+    if name not in known:
+        raise ValueError(f"{parameter} names {name!r}, which is not one of {known}.")
+    return known.index(name)
+
+
+def positions(given: Any, names: Iterable[Any], parameter: str) -> list[int]:
+    """Return where one name, or each of several different ones, stands among ``names``."""
+    known = list(names)
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    found = [position(name, known, parameter) for name in (given if several else [given])]
+    if not found or len(set(found)) < len(found):
+        raise ValueError(f"{parameter} must list different names out of {known}, got {given!r}.")
+    return found
+
+
+def printable(value: Any) -> str:
+    """Return a name or an option as one line without control characters."""
+    text = getattr(value, "__name__", value) if callable(value) else value
+    return "".join(c if c.isprintable() else " " for c in str(text))
+
+
+def counted(count: int, noun: str) -> str:
+    """Return a count with its noun, as in ``1 run`` and ``2,000 runs``."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,105 @@
+"""What all plots share: colours, labels that stay text, and the dress of the Axes."""
+
+import textwrap
+from collections.abc import Container
+from dataclasses import dataclass
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.ticker import MaxNLocator
+
+from mosimopt.core.names import printable
+from mosimopt.core.types import Array
+
+# The palette of Okabe and Ito, less its yellow, which is faint on white.
+COLORS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+GREY, LIGHT_GREY = "#707070", "#BBBBBB"
+_MARKERS = "osD^vPh<"
+_DASHES = ("-", "--", "-.", ":")
+
+
+@dataclass(frozen=True)
+class Look:
+    """How one series is drawn. Shape and dashes repeat what the colour says."""
+
+    color: Any
+    marker: str
+    dashes: str
+
+    @classmethod
+    def number(cls, i: int, color: Any = None) -> "Look":
+        color = COLORS[i % len(COLORS)] if color is None else color
+        return cls(color, _MARKERS[i % len(_MARKERS)], _DASHES[i % len(_DASHES)])
+
+
+def axes(ax: Axes | None) -> Axes:
+    """Return the given Axes, or new ones in a figure of their own."""
+    if ax is None:
+        import matplotlib.pyplot as plt  # only now: those who bring an Axes may not want pyplot
+
+        return plt.subplots(figsize=(6.4, 4.2), layout="constrained")[1]
+    if not isinstance(ax, Axes):
+        raise TypeError(f"ax must be one matplotlib Axes or None, got {type(ax).__name__}.")
+    return ax
+
+
+def plain(name: Any, width: int = 40, lines: int = 3) -> str:
+    """Wrap a user's name, and keep matplotlib from reading it as a formula or as hidden."""
+    text = "\n".join(textwrap.wrap(printable(name), width, max_lines=lines, placeholder="…"))
+    if mpl.rcParams["text.parse_math"]:
+        text = text.replace("$", r"\$")
+    return f"\N{ZERO WIDTH SPACE}{text}" if text.startswith("_") else text
+
+
+def with_sense(name: Any, sense: str, width: int = 40) -> str:
+    """Label an objective or a score with the direction that is better."""
+    text, way = plain(name, width), "higher" if sense == "max" else "lower"
+    if width < 20:
+        return f"{text}\n{'↑' if sense == 'max' else '↓'} better"
+    gap = "\n" if len(text) > 25 else " "
+    return f"{text}{gap}({way} is better)"
+
+
+def dress(ax: Axes, grid: Any = "both") -> None:
+    """Take off the frame, and lay a faint grid under the data."""
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    ax.grid(True, axis=grid, color=GREY, alpha=0.15, linewidth=0.6)
+
+
+def legend(ax: Axes, last: Container[str] = (), **options: Any) -> None:
+    """Show the labelled artists, if there are any, with the labels in ``last`` at the end."""
+    entries = sorted(zip(*ax.get_legend_handles_labels(), strict=True), key=lambda e: e[1] in last)
+    if entries:
+        options.update(fontsize="small", title_fontsize="small", edgecolor="none", framealpha=0.9)
+        ax.legend(*zip(*entries, strict=True), **options)
+
+
+def notice(ax: Axes, message: str) -> None:
+    """Say in the middle of the Axes why they are empty."""
+    ax.text(
+        0.5,
+        0.5,
+        message,
+        transform=ax.transAxes,
+        ha="center",
+        va="center",
+        color=GREY,
+        gid="notice",
+    )
+
+
+def whole_ticks(axis: Axis, all_up_to: int = 10) -> None:
+    """Put ticks at whole numbers only, and at each of them if there are no more than so many."""
+    low, high = sorted(axis.get_view_interval())
+    bins: Any = all_up_to + 1 if high - low <= all_up_to + 1 and high < 100 else "auto"
+    axis.set_major_locator(MaxNLocator(bins, integer=True, min_n_ticks=1, steps=[1, 2, 5, 10]))
+
+
+def rectangles(lower: Array, upper: Array) -> Any:
+    """Return the four corners of each rectangle, for a ``PolyCollection``."""
+    (left, bottom), (right, top) = lower.T, upper.T
+    return np.array([[left, bottom], [right, bottom], [right, top], [left, top]]).transpose(2, 0, 1)
