@@ -9,8 +9,10 @@ import pandas as pd
 from pymoo.core.problem import Problem
 
 from mosimopt.comparison.statistics import holm, median_interval, signed_rank_p
+from mosimopt.comparison.view import comparison_view
 from mosimopt.core.parameters import number
 from mosimopt.core.result import Result
+from mosimopt.core.view import View
 
 Key = tuple[str, str, int]
 _KEYS = ["optimizer", "problem", "run"]
@@ -33,6 +35,8 @@ class Record:
 
 class Comparison:
     """The scored runs, as :func:`compare` returns them.
+
+    Printing it, or showing it in a notebook, gives a short report.
 
     Attributes
     ----------
@@ -66,6 +70,18 @@ class Comparison:
 
     def __repr__(self) -> str:
         return f"Comparison({len(self._records)} runs, {len(self.failures)} failed)"
+
+    def __str__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()
+
+    def _view(self) -> View:
+        empty = sum(not result.feasible for result in self.results.values())
+        return comparison_view(
+            self.summary(), self.failures, self.scoring, len(self._records), empty
+        )
 
     def to_frame(self, *, history: bool = False) -> pd.DataFrame:
         """Return one row a run: optimizer, problem, run, n_evals, fit_time and the scores.

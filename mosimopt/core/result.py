@@ -1,20 +1,24 @@
 """What a run returns."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 from sklearn.utils.validation import check_is_fitted
 
+from mosimopt.core.choosing import chosen_row, margins
 from mosimopt.core.dominance import is_feasible
 from mosimopt.core.ledger import STATUS_NAMES, Ledger
+from mosimopt.core.names import counted
 from mosimopt.core.parameters import number
+from mosimopt.core.result_view import result_view
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
+from mosimopt.core.view import View
 
 
 class Observations:
@@ -45,7 +49,8 @@ class Observations:
 class Result:
     """The solutions that a run found, with their estimates and the way there.
 
-    Optimizers and :func:`confirm` make results; there is no need to build one.
+    Optimizers and :func:`confirm` make results; there is no need to build one. Printing one,
+    or showing it in a notebook, gives a short report.
 
     Attributes
     ----------
@@ -120,8 +125,16 @@ class Result:
         self.indices = answer.indices
         self.p_nondominated = answer.p_nondominated
         self.p_correct_selection = answer.p_correct_selection
-        self.designs = answer.designs and Result(
-            schema, answer.designs, n_evals=n_evals, n_failed=n_failed, stop_reason=stop_reason
+        self.designs = None if answer.designs is None else self._with(answer.designs)
+
+    def _with(self, answer: Answer) -> "Result":
+        """Return a result of the same run with other solutions."""
+        return Result(
+            self._schema,
+            answer,
+            n_evals=self.n_evals,
+            n_failed=self.n_failed,
+            stop_reason=self.stop_reason,
         )
 
     @cached_property
@@ -147,10 +160,68 @@ class Result:
         of selection, so for most optimizers they hold only after :func:`confirm`.
         """
         number(0, 1).check("confidence", confidence)
-        dof = self._answer.dof
-        tail = (1 + confidence) / 2
-        factor = stats.norm.ppf(tail) if dof is None else stats.t.ppf(tail, dof)[:, None]
-        return self.F - factor * self.F_se, self.F + factor * self.F_se
+        half = margins(self._answer, (1 + confidence) / 2)[:, : self._schema.n_obj]
+        return self.F - half, self.F + half
+
+    def choose(
+        self,
+        *,
+        weights: Mapping[str, float] | Sequence[float] | None = None,
+        best: str | None = None,
+        limits: Mapping[str, float] | None = None,
+        confidence: float | None = None,
+    ) -> "Result":
+        """Choose one solution: by weights, as the best in one objective, or else at the knee.
+
+        Only feasible solutions are considered. A solution's *loss* in an objective runs from 0
+        at the best value on the front to 1 at the worst, so units and signs do not matter. The
+        knee has the least total loss. A front that does not bulge has none: the solution for
+        equal weights is then returned, with a warning.
+
+        Parameters
+        ----------
+        weights : dict or sequence, optional
+            How much each objective matters, by name or in order. The solution whose largest
+            weighted loss is least is chosen, which reaches concave parts of a front too.
+            Objectives that are left out only break ties.
+        best : str, optional
+            The objective to be best in. The others break ties.
+        limits : dict, optional
+            The worst acceptable value of some objectives: at most this if minimised, at least
+            this if maximised. They strike out solutions under any of the three rules.
+        confidence : float, optional
+            Demand that each limit and constraint holds at this one-sided level, such as 0.95,
+            and not just by its estimate. The level is exact only after :func:`confirm`.
+
+        Returns
+        -------
+        Result
+            It holds the one solution: ``X[0]`` is the point and ``F[0]`` its estimates. It can
+            be confirmed and plotted like any result.
+
+        Examples
+        --------
+        >>> from pymoo.core.variable import Integer
+        >>> from mosimopt import RandomSearch
+        >>> from mosimopt.problems import SimulationProblem
+        >>> def desk(x, rng):
+        ...     return {"wait": 60 / x["staff"], "profit": 900 - 80 * x["staff"]}
+        >>> problem = SimulationProblem(
+        ...     desk, {"staff": Integer(bounds=(1, 9))}, {"wait": "min", "profit": "max"}
+        ... )
+        >>> result = RandomSearch(max_evals=200, random_state=0).fit(problem).result_
+        >>> result.choose().X[0]
+        {'staff': 3}
+        >>> result.choose(weights={"wait": 5, "profit": 1}).X[0]
+        {'staff': 5}
+        >>> result.choose(best="profit", limits={"wait": 10}).X[0]
+        {'staff': 6}
+        """
+        row = chosen_row(self._schema, self._answer, weights, best, limits, confidence)
+        one = self._answer.take(np.array([row]))
+        return self._with(
+            replace(one, regions=None, guarantee=None, designs=None, p_correct_selection=None)
+        )
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a solution: variables, estimates, standard errors and replications."""
@@ -168,8 +239,19 @@ class Result:
         return frame
 
     def __repr__(self) -> str:
-        found = f"{len(self.F)} solutions" if self.feasible else "no feasible solution"
+        found = counted(len(self.F), "solution") if self.feasible else "no feasible solution"
         return f"Result({found}, n_evals={self.n_evals}, stop_reason={self.stop_reason!r})"
+
+    def __str__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()
+
+    def _view(self) -> View:
+        return result_view(
+            self._schema, self._answer, self.n_evals, self.n_failed, self.stop_reason
+        )
 
 
 def result_of(source: Any) -> Result:
