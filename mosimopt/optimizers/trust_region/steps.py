@@ -1,0 +1,238 @@
+"""The eight steps of Kim and Ryu (2011), Section 3.3. Lengths are in the unit cube."""
+
+import warnings
+from typing import TYPE_CHECKING, Literal
+
+import numpy as np
+
+from mosimopt.core.dominance import nondominated
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.types import Array
+from mosimopt.optimizers.trust_region.design import composite_design, design_size
+from mosimopt.optimizers.trust_region.functions import Functions
+from mosimopt.optimizers.trust_region.isolation import most_isolated
+from mosimopt.optimizers.trust_region.quadratic import fit_quadratics, minimise
+from mosimopt.optimizers.trust_region.sample import Sample
+
+if TYPE_CHECKING:
+    from mosimopt.optimizers.trust_region.saa import SAATrustRegion
+
+# The criticality step's constants, which the paper leaves open.
+MU, BETA, OMEGA = 100.0, 10.0, 0.1
+#: Each history entry holds a whole front, so the next waits until the calls have grown this much.
+_HISTORY_GROWTH = 1.01
+
+Stage = Literal["start", "growth", "design", "solutions", "finished"]
+
+
+class TrustRegionSearch(Search):
+    """Runs the steps in order, and pauses wherever one needs the points ``_wanted`` simulated."""
+
+    def __init__(self, context: Context, settings: "SAATrustRegion", x0: Array) -> None:
+        super().__init__(context)
+        self.settings = settings
+        self.iteration = 1
+        self.sample = Sample(context, settings._size_at(1))
+        self.front = np.empty(0, dtype=np.int64)  # ids, in order of the first objective
+        self.radii = np.empty(0)  # one for each of them
+        self._new: dict[int, float] = {}  # this iteration's usable points, with their radii
+        self.centre, self.radius = -1, float(settings.radius)  # the trust region
+        self._stays = False  # whether Step 8 keeps the centre
+        self._reported = 0
+        self._answer: Answer | None = None
+        self._wait_for("start", x0)
+
+    def _wait_for(self, stage: Stage, X: Array) -> None:
+        self._stage, self._wanted = stage, X
+
+    def ask(self) -> Request | None:
+        if self._stage == "finished":
+            return None
+        request, self._affordable = self.sample.request(self._wanted, self.remaining)
+        return request
+
+    def tell(self, reply: Reply) -> bool:
+        self.sample.record(reply)
+        if not (reply.complete and self._affordable):
+            self._cut_short(reply.ids)
+            return False
+        stage = self._stage
+        {
+            "start": self.initialise,
+            "growth": self.change_sample,
+            "design": self.build_models,
+            "solutions": self.finish_iteration,
+        }[stage](reply.ids)
+        if stage != "solutions" or self.ledger.n_evals < _HISTORY_GROWTH * self._reported:
+            return False
+        self._reported = self.ledger.n_evals
+        return True
+
+    def answer(self) -> Answer:
+        if not len(self.front):
+            return self.best_of(np.arange(len(self.ledger)))
+        return self._answer or self.sample.answer(self.front)
+
+    def initialise(self, ids: Array) -> None:
+        """Start at the point, or try a random one if it has no values."""
+        if not self.sample.is_usable(ids).all():
+            if len(self.ledger) == 1 and self.settings.x0 is not None:
+                warnings.warn(
+                    f"x0={self.settings.x0!r} is infeasible or failed in every replication, so "
+                    "SAATrustRegion starts from a random point.",
+                    stacklevel=2,
+                )
+            return self._wait_for("start", self.space.sample(1, self.rng))
+        self.sample.replications(ids)
+        self.front, self.radii = ids, np.array([float(self.settings.radius)])
+        return self.select_centre()
+
+    def select_centre(self) -> None:  # Step 1
+        settings = self.settings
+        if self._stays:
+            self.radius *= settings.shrink_factor
+        else:
+            F = self.sample.F[self.front]
+            row = most_isolated(F, self.radii, settings.min_isolation, settings.min_radius)
+            if row is None:
+                self._stage = "finished"
+                return
+            self.centre, self.radius = int(self.front[row]), float(self.radii[row])
+        self._origin = self.space.to_unit(self.ledger.X[self.centre])
+        self._incumbent_radius = self.radius
+        self.place_design()
+
+    def place_design(self) -> None:  # Step 2
+        self._wait_for("design", self._points(composite_design(*self._room(), self.rng)))
+
+    def build_models(self, ids: Array) -> None:  # Step 2, and each repeat within Step 3
+        ids, Y = self._with_centre(ids)
+        if self.radius == self._incumbent_radius:
+            self.functions = Functions(Y)
+        steps = self._steps(ids)
+        self.models = fit_quadratics(steps / self.radius, self.functions(Y))
+        self._note(ids, np.linalg.norm(steps, axis=1))  # Step 6, for design points
+        if self.passes_criticality():
+            self.solve_subproblems()
+        else:
+            self.radius *= OMEGA
+            self.place_design()
+
+    def passes_criticality(self) -> bool:  # Step 3
+        """Tell whether the region is small enough for the gradients. If so, fix its radius."""
+        norms = np.array([np.linalg.norm(model.gradient) for model in self.models])
+        least = norms[self.functions.varies].min(initial=np.inf)
+        least *= self._incumbent_radius / self.radius  # in the units of the first design
+        if self.radius > max(MU * least, self.settings.min_radius):
+            return False
+        radius = min(max(self.radius, BETA * least), self._incumbent_radius)
+        self.models = [model.stretched(radius / self.radius) for model in self.models]
+        self.radius = radius
+        return True
+
+    def solve_subproblems(self) -> None:  # Step 4
+        low, high = self._room()
+        self._solutions = np.array([minimise(model, low, high) for model in self.models])
+        self._wait_for("solutions", self._points(self._solutions))
+
+    def finish_iteration(self, ids: Array) -> None:
+        settings = self.settings
+        ratios, best_ratio = self.reduction_ratios(ids)
+        self.update_radii(ids, ratios)
+        self.update_front()
+        self._stays = (  # Step 8
+            best_ratio < settings.success_ratio
+            and settings.shrink_factor * self.radius > settings.min_radius
+        )
+        self.iteration += 1
+        if not self._starts_to_grow():
+            self.select_centre()
+
+    def reduction_ratios(self, ids: Array) -> tuple[Array, float]:  # Step 5
+        """Return rho for each of the three solutions, and the largest rho-tilde."""
+        predicted = np.array([-m(s) for m, s in zip(self.models, self._solutions, strict=True)])
+        tried, Y = self._with_centre(np.array([*self._new, *ids]))
+        achieved = dict(zip(tried.tolist(), -self.functions(Y), strict=True))
+        ratios = np.full(3, -np.inf)
+        for i, point in enumerate(ids.tolist()):
+            if point in achieved and predicted[i] > 0:
+                ratios[i] = achieved[point][i] / predicted[i]
+        if predicted[2] <= 0:  # no step was worth trying, so none has failed
+            return ratios, np.inf
+        others = [gain[2] for point, gain in achieved.items() if point != self.centre]
+        return ratios, max(others, default=-np.inf) / predicted[2]
+
+    def update_radii(self, ids: Array, ratios: Array) -> None:  # Step 6
+        settings, radius = self.settings, self.radius
+        shrunk = settings.shrink_factor * radius
+        reach = settings.growth_factor * radius * np.linalg.norm(self._solutions, axis=1)
+        grown = np.clip(reach, radius, settings.max_radius)
+        self._note(ids, np.where(ratios >= settings.success_ratio, grown, shrunk))
+        # The paper keeps the centre's radius, and a second visit would repeat the first.
+        self.radii[self.front == self.centre] = shrunk
+
+    def update_front(self) -> None:  # Step 7
+        """Merge this iteration's points into the front. Of equal points, the oldest stays."""
+        ids = np.append(self.front, np.fromiter(self._new, np.int64))
+        radii = np.append(self.radii, list(self._new.values()))
+        best = np.flatnonzero(nondominated(self.sample.F[ids]))
+        best = best[np.unique(self.sample.F[ids[best], 0], return_index=True)[1]]
+        self.front, self.radii, self._new = ids[best], radii[best], {}
+
+    def _starts_to_grow(self) -> bool:
+        """Ask for the replications that the schedule adds, if an iteration can follow them."""
+        old, new = self.sample.size, self.settings._size_at(self.iteration)
+        if new < old:
+            raise ValueError(
+                f"sample_size must never fall, but sample_size({self.iteration}) is {new} after "
+                f"{old}."
+            )
+        cost = len(self.front) * (new - old) + (design_size(self.space.n_var) + 3) * new
+        if new == old or cost > self.remaining:
+            return False
+        self._answer = self.answer()  # stands until every point has the new replications
+        self.sample.size = new
+        self._wait_for("growth", self.ledger.X[self.front])
+        return True
+
+    def change_sample(self, ids: Array) -> None:
+        """Go on to the larger sample's problem, in which no point has converged yet."""
+        usable = self.sample.is_usable(ids)
+        self.front, self._answer, self._stays = ids[usable], None, False
+        if not len(self.front):
+            return self._wait_for("start", self.space.sample(1, self.rng))
+        self.radii = np.maximum(self.radii[usable], OMEGA * self.settings.radius)
+        self.sample.replications(self.front)
+        self.update_front()
+        return self.select_centre()
+
+    def _cut_short(self, ids: Array) -> None:
+        """End the run inside an iteration, with the points that had all their replications."""
+        if self._stage in ("design", "solutions"):
+            ids, _ = self._with_centre(ids)
+            self._note(ids, np.zeros(len(ids)))
+            self.update_front()
+        self._stage, self.stop_reason = "finished", "max_evals"
+
+    def _with_centre(self, ids: Array) -> tuple[Array, Array]:
+        """Return the centre and the usable ones among some points, with their replications."""
+        ids = np.append(self.centre, ids[self.sample.is_usable(ids) & (ids != self.centre)])
+        return ids, self.sample.replications(ids)
+
+    def _note(self, ids: Array, radii: Array) -> None:
+        kept = self.sample.is_usable(ids) & (ids != self.centre)
+        self._new.update(zip(ids[kept].tolist(), radii[kept].tolist(), strict=True))
+
+    def _room(self) -> tuple[Array, Array]:
+        """Return the bounds as seen from the centre, in radii."""
+        return -self._origin / self.radius, (1 - self._origin) / self.radius
+
+    def _points(self, steps: Array) -> Array:
+        """Return the points at steps that are given in radii. A bound is met exactly."""
+        low, high = self._room()
+        X = self.ledger.X[self.centre] + self.radius * steps * self.space.width
+        X = np.clip(X, self.space.lower, self.space.upper)
+        return np.select([steps <= low, steps >= high], [self.space.lower, self.space.upper], X)
+
+    def _steps(self, ids: Array) -> Array:
+        return self.space.to_unit(self.ledger.X[ids]) - self._origin
