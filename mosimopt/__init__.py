@@ -8,16 +8,28 @@ from mosimopt.optimizers.baselines.nsga2 import NSGA2Baseline
 from mosimopt.optimizers.baselines.pymoo_optimizer import PymooOptimizer
 from mosimopt.optimizers.baselines.random_search import RandomSearch
 from mosimopt.optimizers.baselines.rtea import RTEA
+from mosimopt.optimizers.branch_and_bound.pbnb import PBnB
+from mosimopt.optimizers.branch_and_bound.replicated import ReplicatedMOPBnB
 from mosimopt.optimizers.branch_and_bound.single_observation import SingleObservationMOPBnB
+from mosimopt.optimizers.selection.equal import EqualAllocation
+from mosimopt.optimizers.selection.mmoba import MMOBA
+from mosimopt.optimizers.selection.mocba import MOCBA
+from mosimopt.optimizers.trust_region.saa import SAATrustRegion
 from mosimopt.simulation.journal_format import read_journal
 
 __all__ = [
+    "MMOBA",
+    "MOCBA",
     "RTEA",
+    "EqualAllocation",
     "NSGA2Baseline",
     "Optimizer",
+    "PBnB",
     "PymooOptimizer",
     "RandomSearch",
+    "ReplicatedMOPBnB",
     "Result",
+    "SAATrustRegion",
     "SingleObservationMOPBnB",
     "compare",
     "confirm",

@@ -89,7 +89,7 @@ def probability_nondominated(
     """
     wins = np.zeros(len(mean))
     for draws in student_draws(mean, se, dof, rng, n_draws):
-        F, feasible = draws[:, :, :n_obj], (draws[:, :, n_obj:] <= 0).all(axis=2)
+        F, feasible = draws[:, :, :n_obj], np.asarray((draws[:, :, n_obj:] <= 0).all(axis=2))
         if len(mean) <= _MOST_ROWS_BY_PAIRS:
             beaten = (dominates(F[:, :, None], F[:, None]) & feasible[:, :, None]).any(axis=1)
             wins += (feasible & ~beaten).sum(axis=0)

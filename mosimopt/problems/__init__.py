@@ -1,5 +1,6 @@
 """Problems: a user's simulator, noise around any pymoo problem, and the papers' test functions."""
 
+from mosimopt.problems._branke_zhang import SixteenDesigns, ThreeDesigns
 from mosimopt.problems._design_set import DesignSet
 from mosimopt.problems._fonseca_fleming import FonsecaFleming
 from mosimopt.problems._gamma_likelihood import GammaLikelihood
@@ -25,4 +26,6 @@ __all__ = [
     "SimulationError",
     "SimulationProblem",
     "Sinusoidal",
+    "SixteenDesigns",
+    "ThreeDesigns",
 ]

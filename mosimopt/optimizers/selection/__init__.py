@@ -1,0 +1,1 @@
+"""Choosing the Pareto set among a finite list of designs."""

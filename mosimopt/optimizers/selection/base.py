@@ -1,0 +1,210 @@
+"""What the selection procedures share: all but the rule that allocates a stage."""
+
+import heapq
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import ClassVar
+
+import numpy as np
+
+from mosimopt.core.dominance import best_rows, probability_nondominated
+from mosimopt.core.parameters import NONE, Rule, integer, number
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.types import Array
+from mosimopt.driver.optimizer import Optimizer
+from mosimopt.optimizers.selection import correctness
+from mosimopt.optimizers.selection.orthants import Student
+
+_LEAST_STAGE, _LARGEST_STAGE = 10, 100_000
+_STAGE_GROWTH = 0.02
+_FIRST_STAGE_TRIES = 4
+_LEAST_DRAWS = 2000
+_WRONG_DRAWS_AT_TARGET = 20
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Selector(Optimizer):
+    """An optimizer that shares its budget among a finite list of designs, stage by stage."""
+
+    n_initial: int = 5
+    stage_size: int | None = None
+    target_probability: float | None = None
+    indifference: float | Sequence[float] = 0.0
+
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        "n_initial": integer(2),
+        "stage_size": integer(1, _LARGEST_STAGE) | NONE,
+        "target_probability": number(0, 0.999, "(]") | NONE,
+        "indifference": correctness.INDIFFERENCE,
+    }
+
+    def _check_problem(self, schema: Schema) -> None:
+        name = type(self).__name__
+        correctness.list_designs(schema.space, name)
+        super()._check_problem(schema)
+        correctness.margins(self.indifference, schema.n_obj, name)
+
+    def _least_evals(self, schema: Schema) -> int:
+        return self.n_initial * len(correctness.list_designs(schema.space, type(self).__name__))
+
+    def _stops_itself(self) -> bool:
+        return self.target_probability is not None
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """The statistics of the designs that are in the running, one a row."""
+
+    mean: Array
+    variance: Array
+    n: Array
+    attempts: Array
+    #: The indifference zone. It is 0 in an objective without noise, where no tie is in doubt.
+    margin: Array
+
+    def truth(self) -> Student:
+        """Return the posterior distribution of the true values, under a flat prior."""
+        return Student(self.mean, np.sqrt(self.variance / self.n[:, None]), self.n - 1)
+
+
+def cheapest(first: Array, step: Array, size: int) -> Array:
+    """Hand out replications in turn, each to the design where it costs least.
+
+    A design's first one costs ``first``, and each further one ``step`` more than the last.
+    """
+    rows = np.argsort(first, kind="stable")[:size]
+    heap = list(zip(first[rows].tolist(), rows.tolist(), step[rows].tolist(), strict=True))
+    picks = []
+    for _ in range(size):
+        cost, row, rise = heap[0]
+        picks.append(row)
+        heapq.heapreplace(heap, (cost + rise, row, rise))
+    return np.array(picks)
+
+
+def equally(attempts: Array, size: int) -> Array:
+    """Hand out replications in turn, each to the design that has had fewest."""
+    return cheapest(attempts, np.ones_like(attempts), size)
+
+
+class Selection(Search):
+    """The procedure of Branke and Zhang (2015, Section 3.3). Subclasses write Step 4(a) and (b).
+
+    The first request lists every design, so a design's row is also its id in the ledger.
+    """
+
+    def __init__(self, context: Context, settings: Selector) -> None:
+        super().__init__(context)
+        name = type(settings).__name__
+        self._designs = correctness.list_designs(self.space, name)
+        self._rows = correctness.design_rows(self.space, len(self._designs))
+        self._margin = correctness.margins(settings.indifference, self.n_obj, name)
+        self._n_initial, self._stage_size = settings.n_initial, settings.stage_size
+        self._target = settings.target_probability
+        self._n_draws = max(_LEAST_DRAWS, round(_WRONG_DRAWS_AT_TARGET / (1 - (self._target or 0))))
+        self._draws_seed = int(self.rng.integers(2**63))
+        self._finished = False
+
+    @abstractmethod
+    def allocate(self, samples: Samples, size: int) -> Array:
+        """Return the row of ``samples`` for each replication of a stage, the most urgent first."""
+
+    def ask(self) -> Request | None:
+        ledger = self.ledger
+        if not len(ledger):  # Step 2, round by round in case the run is cut short
+            return Request(np.tile(self._designs, (self._n_initial, 1)))
+        if self._finished:
+            return None
+        grown = min(max(_LEAST_STAGE, int(_STAGE_GROWTH * ledger.n_evals)), _LARGEST_STAGE)
+        size = self._stage_size or grown
+        ids = self._measured()
+        if not len(ids):  # nothing has worked so far: the driver decides when to give up
+            ids = np.flatnonzero(~ledger.infeasible)
+            return Request(self._designs[ids[equally(ledger.attempts[ids], size)]])
+        picks = self._owed()
+        if len(picks) < size:
+            picks = np.append(picks, ids[self.allocate(self._samples(ids), size - len(picks))])
+        return Request(self._designs[picks])
+
+    def tell(self, reply: Reply) -> bool:
+        self._finished = self._is_settled()
+        return reply.complete
+
+    def _measured(self) -> Array:
+        """Return the designs that have a variance and were never declared infeasible."""
+        return np.flatnonzero((self.ledger.n > 1) & ~self.ledger.infeasible)
+
+    def _samples(self, ids: Array) -> Samples:
+        ledger = self.ledger
+        variance = ledger.variance(ids)
+        margin = self._margin * variance[:, : self.n_obj].any(axis=0)
+        return Samples(ledger.mean[ids], variance, ledger.n[ids], ledger.attempts[ids], margin)
+
+    def _owed(self) -> Array:
+        """Return the replications that designs are owed whatever the rule, one id for each.
+
+        Failures of the first stage are made up for. An output that is constant at one design but
+        not at others may just be rare, and no rule would ever look at it again. So both kinds of
+        design keep getting a number of calls that grows as the square root of the run's.
+        """
+        ledger = self.ledger
+        floor = int(np.sqrt(self._n_initial * ledger.n_evals / len(ledger)))
+        tries = max(floor, _FIRST_STAGE_TRIES * self._n_initial)
+        owed = np.minimum(self._n_initial - ledger.n, tries - ledger.attempts)
+        variance = ledger.variance()
+        quiet = ((variance == 0) & (variance > 0).any(axis=0)).any(axis=1)
+        owed[quiet] = np.maximum(owed, floor - ledger.attempts)[quiet]
+        return np.repeat(np.arange(len(ledger)), np.maximum(owed, 0) * ~ledger.infeasible)
+
+    def _is_settled(self) -> bool:
+        """The stopping rule of Step 4: the target is reached, or there is nothing to choose."""
+        n_left = np.count_nonzero(~self.ledger.infeasible)
+        if n_left == 0:
+            return True
+        alone = n_left == 1 and not self.n_constr
+        if not (alone or self._target) or not self._is_past_first_stage():
+            return False
+        return alone or self._probability_correct(at_least=self._target or 0.0) > 0
+
+    def _is_past_first_stage(self) -> bool:
+        ledger = self.ledger
+        given_up = ledger.infeasible | (ledger.attempts >= _FIRST_STAGE_TRIES * self._n_initial)
+        return bool(((ledger.n >= self._n_initial) | given_up).all() and len(self._measured()))
+
+    def _probability_correct(self, at_least: float = 0.0) -> float:
+        samples = self._samples(self._measured())
+        chosen = correctness.feasible_front(samples.mean, self.n_obj)
+        rng = np.random.default_rng(self._draws_seed)
+        return correctness.probability_correct(
+            samples.truth(), chosen, samples.margin, rng, self._n_draws, at_least
+        )
+
+    def answer(self) -> Answer:
+        """Step 5: the observed Pareto set."""
+        ids = self._measured() if self._is_past_first_stage() else np.arange(len(self.ledger))
+        chosen = np.zeros(len(self.ledger), dtype=bool)
+        chosen[ids[best_rows(self.ledger.mean[ids], self.n_obj)]] = True
+        return self._describe(np.flatnonzero(chosen[self._rows]))
+
+    def _describe(self, indices: Array) -> Answer:
+        return replace(Answer.from_ledger(self.ledger, self._rows[indices]), indices=indices)
+
+    def details(self, answer: Answer) -> Answer:
+        chance = np.where(self.ledger.infeasible, 0.0, np.nan)
+        p_correct = None
+        if self._is_past_first_stage():
+            ids = self._measured()
+            truth, rng = self._samples(ids).truth(), np.random.default_rng(self._draws_seed)
+            chance[ids] = probability_nondominated(
+                truth.centre, truth.scale, truth.dof, self.n_obj, rng, self._n_draws
+            )
+            p_correct = self._probability_correct()
+        chance = chance[self._rows]
+        return replace(
+            answer,
+            designs=replace(self._describe(np.arange(len(chance))), p_nondominated=chance),
+            p_nondominated=chance[answer.indices],
+            p_correct_selection=p_correct,
+        )
