@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from pymoo.indicators.gd_plus import GDPlus
+from pymoo.indicators.igd_plus import IGDPlus as TheirIGDPlus
+from pymoo.problems import get_problem
+
+from mosimopt import RandomSearch
+from mosimopt.metrics import GD, M1, M2, M3, FrontError, Hypervolume, IGDPlus
+from mosimopt.problems import AdditiveNoise, SimulationProblem
+
+FRONT = [[0, 8], [4, 4], [8, 0]]
+F = [[0, 9], [7, 8], [8, 0], [8, 0]]  # at distances 1, 5, 0 and 0
+
+
+@pytest.mark.parametrize(
+    ("scorer", "value"),
+    [
+        (M1(front=FRONT), 6 / 4),
+        (GD(front=FRONT), 26**0.5 / 4),
+        (M2(), 10 / 3),
+        (M2(threshold=8), 8 / 3),
+        (M3(), 145**0.25),
+        (IGDPlus(front=FRONT), (1 + 4 + 0) / 3),
+        (FrontError(front=FRONT), (1 + 4 + 0) / 3 / 8),
+        (Hypervolume(reference_point=[10, 10]), 7 * 1 + 1 * 2 + 2 * 10),
+        (Hypervolume(front=FRONT), 1 * 0.8 + 0.8 * 8.8),
+    ],
+)
+def test_values_worked_out_on_paper(scorer, value):
+    assert scorer(F) == pytest.approx(value)
+    assert scorer.greater_is_better == isinstance(scorer, M2 | M3 | Hypervolume)
+
+
+@given(st.integers(0, 999), st.integers(1, 4))
+def test_front_error_equals_pymoos_indicators_in_any_units(seed, m):
+    rng = np.random.default_rng(seed)
+    front, found = rng.random((9, m)), rng.random((6, m)) + 0.2
+    a, z = found / np.ptp(front, axis=0), front / np.ptp(front, axis=0)
+    units = 10.0 ** rng.integers(-6, 6, m)
+    expected = max(GDPlus(z)(a), TheirIGDPlus(z)(a))
+    assert FrontError()(found * units, front=front * units) == pytest.approx(expected)
+
+
+def test_true_values_are_judged_unless_estimates_are_asked_for():
+    zdt = get_problem("zdt1", n_var=2)
+    problem = AdditiveNoise(zdt, 0.5)
+    optimizer = RandomSearch(max_evals=100, random_state=0).fit(problem)
+    result = optimizer.result_
+    assert M1()(optimizer, problem) == M1()(zdt.evaluate(result.X), problem)
+    assert M1(on="estimated")(result, problem) == M1()(result.F, problem) != M1()(result, problem)
+
+
+@pytest.mark.parametrize("name", ["zdt1", "zdt3", "dtlz2"])
+def test_points_on_the_front_score_almost_zero(name):
+    problem = get_problem(name, n_var=4)
+    X = np.full((50, 4), 0.5 if name == "dtlz2" else 0.0)
+    X[:, 0] = np.linspace(0.01, 0.08, 50)
+    assert M1()(problem.evaluate(X), problem) < (0.01 if name == "dtlz2" else 2e-4)
+    assert not getattr(problem, "cache", None)
+
+
+def test_unknown_truth_is_estimated_afresh_in_the_users_signs_and_infeasible_ones_left_out():
+    def problem(sigma):
+        return SimulationProblem(
+            lambda x, rng: np.array([x[0], x[0], x[0] - 0.5]) + rng.normal(0, sigma, 3),
+            [(0, 1)],
+            {"cost": "min", "gain": "max"},
+            ["limit"],
+        )
+
+    result = RandomSearch(max_evals=60, random_state=0).fit(problem(0.3)).result_
+    x = result.X[result.X[:, 0] <= 0.5]
+    assert len(x) < len(result.X)
+    scorer = Hypervolume(reference_point=[1, 0])
+    exact = Hypervolume(reference_point=[1, 0])(np.hstack([x, -x]))
+    assert scorer(result, problem(0)) == pytest.approx(exact)
+    assert scorer(result, problem(0.01)) == pytest.approx(exact, abs=4 * 0.001)
+
+
+def test_nothing_scores_worst():
+    nothing = np.empty((0, 2))
+    assert (FrontError(front=FRONT)(nothing), M3()(nothing)) == (np.inf, 0)
+
+
+def test_bad_input():
+    problem = SimulationProblem(lambda x, rng: x, [(0, 1)] * 2, 2)
+    result = RandomSearch(max_evals=5).fit(problem).result_
+    for call, words in [
+        (lambda: M1()(result, problem), "front of SimulationProblem.* is not known.*front="),
+        (lambda: M1()(F), "needs a true front"),
+        (lambda: M3()(result), "needs the problem"),
+        (lambda: M1(front=[[1, 2, 3]])(F), "2 columns"),
+        (lambda: M3()([[np.nan, 1]]), "NaN"),
+        (lambda: M3(front=FRONT), "no effect"),
+        (lambda: M1(on="truth"), "on must be"),
+        (lambda: Hypervolume(reference_point=[1])(F), "2 finite values"),
+    ]:
+        with pytest.raises(ValueError, match=words):
+            call()
