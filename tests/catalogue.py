@@ -16,7 +16,10 @@ from mosimopt.core.schema import read_schema
 from mosimopt.problems import DesignSet, SimulationProblem
 
 BUDGET = 330
-SETTINGS = {"PymooOptimizer": {"algorithm": SMSEMOA(pop_size=20)}}
+SETTINGS = {
+    "ReplicatedMOPBnB": {"n_replications": 2, "max_replications": 3},
+    "PymooOptimizer": {"algorithm": SMSEMOA(pop_size=20)},
+}
 
 
 def _concrete(cls):

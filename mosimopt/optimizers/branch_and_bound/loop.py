@@ -10,12 +10,13 @@ import numpy as np
 
 from mosimopt.core.parameters import NONE, Rule, integer, number
 from mosimopt.core.schema import Schema
-from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.branch_and_bound.partition import Partition
 
 PAPERS_MIN_DIAMETER = 0.01
+_POINTS_PER_REQUEST = 2**16  # so that an iteration far past the budget is never drawn whole
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -29,7 +30,7 @@ class BranchAndBound(Optimizer):
     max_iter: int | None = None
 
     _rules: ClassVar[Mapping[str, Rule]] = {
-        "closeness": number(0, 1),
+        "closeness": number(1e-6, 1, ends="[)"),
         "error_rate": number(0, 1),
         "branching_factor": integer(2, 1000),
         "min_diameter": number(0, 1),
@@ -44,7 +45,7 @@ class BranchAndBound(Optimizer):
 
 
 class BranchAndBoundSearch(Search):
-    """One run. Subclasses say how to sample, estimate and prune.
+    """One run. Subclasses say how to sample, estimate and prune, and what that guarantees.
 
     An iteration that the budget cuts short is estimated, but prunes and branches nothing.
     """
@@ -55,17 +56,22 @@ class BranchAndBoundSearch(Search):
         self.partition = Partition(self.space, settings.branching_factor, min_diameter)
         self.partition.branch(self.partition.live, self.ledger.X)  # Step 0
         self.iteration = 1
-        self.cut_short = False
+        self._evals_before_iteration = 0
+        self._owed = np.empty(0, dtype=np.int64)
         self._drawn_in: Array | None = None
         self._follow_up: Request | None = None
 
     @abstractmethod
-    def sample(self) -> Request | None:
-        """Return the iteration's first request, with points from :meth:`draw`."""
+    def begin(self) -> Array | None:
+        """Start an iteration. Return how many points to draw in each box, or ``None`` to stop."""
 
-    def refine(self, reply: Reply) -> Request | None:
-        """Return a further request that the iteration needs, if any."""
-        return None
+    def observe(self, X: Array) -> Request:
+        """Return the request for newly drawn points."""
+        return Request(X)
+
+    def follow_up(self) -> Request | None:
+        """Return the next request that the iteration needs, if any."""
+        return self._sample() if self._owed.any() else None
 
     @abstractmethod
     def estimate(self) -> Array:
@@ -79,6 +85,10 @@ class BranchAndBoundSearch(Search):
         """The stopping condition: no live box can be branched."""
         return not self.partition.branchable(self.partition.live).any()
 
+    @abstractmethod
+    def guarantee(self) -> Guarantee:
+        """Return what the paper's theorems give, for a problem of the kind that they cover."""
+
     def ask(self) -> Request | None:
         if self._follow_up is not None:
             return self._follow_up
@@ -87,46 +97,99 @@ class BranchAndBoundSearch(Search):
             return None
         if self.iteration > 1 and self.is_fine_enough():
             return None
-        return self.sample()
+        owed = self.begin()
+        if owed is None:
+            return None
+        self._owed = owed
+        return self._sample()
 
     def tell(self, reply: Reply) -> bool:
         if self._drawn_in is not None:
-            self.partition.add(reply.ids[: len(self._drawn_in)], self._drawn_in)
+            self.partition.add(reply.ids, self._drawn_in)
             self._drawn_in = None
-        self._follow_up = self.refine(reply) if reply.complete else None
-        if self._follow_up is not None:
+        self._follow_up = self.follow_up() if reply.complete else None
+        if self._follow_up is not None and self.remaining > 0:
             return False
         best = self.estimate()
-        if not reply.complete:
-            self.cut_short = True
+        if not reply.complete or self._follow_up is not None:
             self.partition.pruned_at[self.partition.box_of[best]] = 0
             return False
         if len(best):
             self.partition.retain(self.survivors(best), self.iteration)
         self.partition.branch(self.partition.live, self.ledger.X)
         self.iteration += 1
+        self._evals_before_iteration = self.ledger.n_evals
         return True
 
     def details(self, answer: Answer) -> Answer:
-        return replace(answer, regions=self.partition.regions())
+        if self.iteration == 1:
+            guarantee = no_bound("the first iteration was not completed, so nothing was pruned")
+        elif self.n_constr:
+            guarantee = no_bound("the theorems do not cover constraints")
+        elif (self.ledger.n < self.ledger.attempts).any():
+            guarantee = no_bound("the theorems do not cover calls that fail or are infeasible")
+        else:
+            guarantee = self.guarantee()
+        return replace(answer, regions=self.partition.regions(), guarantee=guarantee)
+
+    @property
+    def cut_short(self) -> bool:
+        """Whether the run stands inside an iteration."""
+        return self.ledger.n_evals > self._evals_before_iteration
+
+    @property
+    def saw_noise(self) -> bool:
+        """Whether two replications of one point have differed."""
+        return bool((self.ledger.variance() > 0).any())
+
+    def bound(self, probability: float, source: str, assumption: str) -> Guarantee:
+        """State a bound on the probability that the retained region meets the level set."""
+        if probability <= 0:
+            return no_bound(f"error_rate={self.settings.error_rate:g} is too large for {source}")
+        merit = "objective value" if self.n_obj == 1 else "distance to the true front"
+        statement = (
+            f"With probability at least {probability:.6g}, the retained region meets the best "
+            f"{100 * self.settings.closeness:g}% of the domain by {merit} ({source}). "
+            f"This assumes {assumption}."
+        )
+        if self.cut_short:
+            statement += f" Iteration {self.iteration} was cut short and pruned nothing."
+        return Guarantee(probability, statement)
+
+    def log_alpha(self, divisor: int) -> float:
+        """Return the logarithm of ``alpha_k = alpha / divisor**k``, which cannot underflow."""
+        return math.log(self.settings.error_rate) - self.iteration * math.log(divisor)
 
     def points_for(self, log_alpha: float) -> int:
         """The sample size that meets the best ``closeness`` of a box with chance ``1 - alpha``."""
         return math.ceil(log_alpha / math.log1p(-self.settings.closeness))
 
-    def top_up(self, boxes: Array, total: int) -> Array:
-        """List each box as often as it lacks points to hold ``total``."""
-        lacking = np.maximum(total - self.partition.draws[boxes], 0)
-        return np.repeat(boxes, lacking)
+    def lacking(self, boxes: Array, total: int) -> Array:
+        """Return, for every box, the points to draw so that each of ``boxes`` holds ``total``."""
+        counts = np.zeros(len(self.partition), dtype=np.int64)
+        counts[boxes] = np.maximum(total - self.partition.draws[boxes], 0)
+        return counts
 
-    def draw(self, boxes: Array) -> Array:
-        """Sample one point in each listed box. These must open the next request.
-
-        They are so ordered that any first part of them is spread over the boxes in proportion.
-        """
-        boxes = np.sort(boxes)
-        _, first, counts = np.unique(boxes, return_index=True, return_counts=True)
+    def fair_order(self, boxes: Array) -> Array:
+        """Order a list of boxes so that any first part of it has each of them in proportion."""
+        order = np.argsort(boxes, kind="stable")
+        _, first, counts = np.unique(boxes[order], return_index=True, return_counts=True)
         rank = np.arange(len(boxes)) - np.repeat(first, counts)
         turn = (rank + np.repeat(self.rng.random(len(counts)), counts)) / np.repeat(counts, counts)
-        self._drawn_in = boxes[np.argsort(turn, kind="stable")]
-        return self.partition.sample(self._drawn_in, self.rng)
+        return order[np.argsort(turn, kind="stable")]
+
+    def _sample(self) -> Request:
+        """Draw the points that the boxes are owed, or an equal share of them for each box."""
+        counts, total = self._owed, self._owed.sum()
+        if total > _POINTS_PER_REQUEST:
+            share = counts * (_POINTS_PER_REQUEST / total)
+            counts = np.floor(share + self.rng.random(len(counts))).astype(np.int64)
+        self._owed = self._owed - counts
+        boxes = np.repeat(np.arange(len(counts)), counts)
+        self._drawn_in = boxes[self.fair_order(boxes)]
+        return self.observe(self.partition.sample(self._drawn_in, self.rng))
+
+
+def no_bound(reason: str) -> Guarantee:
+    """Say why the theorems promise nothing for a run."""
+    return Guarantee(None, f"No bound holds for this run: {reason}.")

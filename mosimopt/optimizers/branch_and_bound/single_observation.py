@@ -1,6 +1,5 @@
 """MOPBnB with a single observation at each point (Huang and Zabinsky 2025, Algorithm 1)."""
 
-import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar, Literal
@@ -9,7 +8,7 @@ import numpy as np
 
 from mosimopt.core.dominance import best_rows
 from mosimopt.core.parameters import BOOLEAN, CALLABLE, NONE, Rule, integer, number, one_of
-from mosimopt.core.search import Answer, Context, Request, Search
+from mosimopt.core.search import Answer, Context, Guarantee, Search
 from mosimopt.core.types import Array
 from mosimopt.driver.abilities import Abilities
 from mosimopt.optimizers.branch_and_bound.balls import Balls
@@ -17,6 +16,7 @@ from mosimopt.optimizers.branch_and_bound.loop import (
     PAPERS_MIN_DIAMETER,
     BranchAndBound,
     BranchAndBoundSearch,
+    no_bound,
 )
 
 _RADIUS = number(0, ends="[)")
@@ -65,7 +65,7 @@ class SingleObservationMOPBnB(BranchAndBound):
     ----------
     result_ : Result
         ``F`` holds the balls' means and ``regions`` the boxes. ``F_se`` is NaN where a ball
-        holds one observation.
+        holds one observation. ``guarantee`` has a probability only with ``average=False``.
 
     References
     ----------
@@ -112,22 +112,24 @@ class SingleObservationSearch(BranchAndBoundSearch):
         super().__init__(context, settings, self._min_diameter)
         self._balls = Balls(self.space, self.ledger)
         self._radius = 0.0
-        self._answer = self.best_of(np.empty(0, dtype=np.intp))
+        self._first_size = 0
+        self._answer: Answer | None = None
 
-    def sample(self) -> Request | None:  # Step 1
+    def begin(self) -> Array | None:  # Step 1
         self._radius = self._radius_now()
-        live = self.top_up(self.partition.live, self._sample_size_now())
-        boxes = np.concatenate([live, self._pruned_boxes_to_sample()])
-        if not len(boxes) and super().is_fine_enough():
-            return None
-        return Request(self.draw(boxes))
+        size = self._sample_size_now()
+        if self.iteration == 1:
+            self._first_size = size
+        counts = self.lacking(self.partition.live, size) + self._pruned_samples()
+        return None if not counts.any() and super().is_fine_enough() else counts
 
-    def _pruned_boxes_to_sample(self) -> Array:
+    def _pruned_samples(self) -> Array:
         pruned, c = self.partition.pruned, self.settings.n_pruned_samples
         if self.settings.pruned_sampling == "per_box" or not len(pruned):
-            return self.top_up(pruned, self.iteration * c)  # Equation 2
+            return self.lacking(pruned, self.iteration * c)  # Equation 2
         volumes = self.partition.volumes[pruned]
-        return self.rng.choice(pruned, size=c, p=volumes / volumes.sum())
+        boxes = self.rng.choice(pruned, size=c, p=volumes / volumes.sum())
+        return np.bincount(boxes, minlength=len(self.partition))
 
     def estimate(self) -> Array:  # Steps 2 and 3
         if not self.settings.average:
@@ -145,7 +147,19 @@ class SingleObservationSearch(BranchAndBoundSearch):
         return self._min_diameter > 0 and super().is_fine_enough()
 
     def answer(self) -> Answer:
-        return self._answer
+        return self._answer or self.best_of(np.arange(len(self.ledger)))
+
+    def guarantee(self) -> Guarantee:
+        settings = self.settings
+        if settings.average or self.saw_noise:
+            return no_bound(
+                "with noise or averaging, the method is only known to converge in the limit. "
+                "A problem without noise has a bound with average=False"
+            )
+        miss = max(settings.error_rate, (1 - settings.closeness) ** self._first_size)
+        return self.bound(
+            1 - miss, "Huang and Zabinsky 2025, Theorem 1", "that the problem has no noise"
+        )
 
     def _radius_now(self) -> float:
         radius, k = self.settings.radius, self.iteration
@@ -159,8 +173,7 @@ class SingleObservationSearch(BranchAndBoundSearch):
         settings, k = self.settings, self.iteration
         size = settings.sample_size
         if size is None:
-            log_alpha = math.log(settings.error_rate) - k * math.log(settings.branching_factor)
-            return self.points_for(log_alpha)
+            return self.points_for(self.log_alpha(settings.branching_factor))  # Equation 7
         value = size(k) if callable(size) else size
         _SAMPLE_SIZE.check(f"sample_size({k})", value)
         return value
