@@ -25,8 +25,8 @@ class Abilities:
         obstacle = self._obstacle(schema)
         if obstacle is None:
             return
-        if isinstance(schema.space, DesignSpace) and not schema.n_constr:
-            other = "EqualAllocation" if name == "MMOBA" else "MMOBA"
+        if isinstance(schema.space, DesignSpace):
+            other = "MMOBA" if schema.n_obj <= 5 and name != "MMOBA" else "EqualAllocation"
         elif RECOMMENDED._obstacle(schema) is None:
             other = "AdaptiveParetoSearch"
         else:
