@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.names import counted, printable
-from mosimopt.core.view import Grid, View
+from mosimopt.core.view import Grid, View, shortened
 
 _MOST_ROWS = 40
 
@@ -32,7 +32,8 @@ def comparison_view(
         first = failures.iloc[0]
         parts.append(
             f"{counted(len(failures), 'run')} failed; see failures. The first was "
-            f"{first['optimizer']} on {first['problem']}: {first['error'][:200]}"
+            f"{shortened(first['optimizer'])} on {shortened(first['problem'])}: "
+            f"{shortened(first['error'], 200)}"
         )
     if n_empty:
         parts.append(f"{counted(n_empty, 'run')} found no feasible solution.")

@@ -49,7 +49,7 @@ def chosen_row(
     total = losses.sum(axis=1)
 
     if shares is None:
-        if len(rows) == 1 or _has_knee((front - ideal) / span):
+        if (losses == losses[0]).all() or _has_knee((front - ideal) / span):
             return int(rows[total.argmin()])
         warnings.warn(
             "This front has no knee: it does not bulge towards the ideal point. The solution for "

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -13,7 +14,9 @@ from mosimopt.core.names import printable
 
 _WIDTH = 100
 _LONGEST_CELL = 28
+_CELL_STYLE = "padding:.2em .7em;white-space:pre"
 GAP = "..."
+_FIGURES = re.compile(r"\S+\d (±|to) +[-+.\deinf?]+")
 
 
 @dataclass(frozen=True)
@@ -31,7 +34,7 @@ class Grid:
     def text(self) -> str:
         names, remarks = zip(*self.heads, strict=True)
         rows = [names, *([remarks] if any(remarks) else []), *self.rows]
-        cells = [[_shortened(cell) for cell in row] for row in rows]
+        cells = [[shortened(cell) for cell in row] for row in rows]
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         sides = "<" * self.n_labels + ">" * (len(widths) - self.n_labels)
         return "\n".join(
@@ -42,16 +45,14 @@ class Grid:
     def html(self) -> str:
         sides = ["left"] * self.n_labels + ["right"] * (len(self.heads) - self.n_labels)
         head = "".join(
-            f'<th style="text-align:{side};vertical-align:top;padding:.3em .7em;max-width:14em">'
-            f'{_escaped(name)}<div style="font-weight:normal;opacity:.7;white-space:nowrap">'
-            f"{_escaped(remark)}</div></th>"
+            f'<th style="text-align:{side};vertical-align:top;{_CELL_STYLE}">'
+            f'{_cell(name)}<div style="font-weight:normal;opacity:.7">{_cell(remark)}</div></th>'
             for (name, remark), side in zip(self.heads, sides, strict=True)
         )
         body = "".join(
             ('<tr style="font-weight:bold">' if i in self.bold else "<tr>")
             + "".join(
-                f'<td style="text-align:{side};padding:.2em .7em;white-space:nowrap" '
-                f'title="{html.escape(printable(cell))}">{_escaped(_shortened(cell))}</td>'
+                f'<td style="text-align:{side};{_CELL_STYLE}">{_cell(cell)}</td>'
                 for cell, side in zip(row, sides, strict=True)
             )
             + "</tr>"
@@ -94,16 +95,25 @@ def _paragraph(text: str, style: str = "") -> str:
     return f'<div style="margin:.2em 0;max-width:60em;{style}">{_escaped(text)}</div>'
 
 
+def _cell(text: str) -> str:
+    """Escape a table's entry. One that is cut short shows in full under the pointer."""
+    whole, short = printable(text), shortened(text)
+    if short == whole:
+        return _escaped(whole)
+    return f'<span title="{html.escape(whole)}">{_escaped(short)}</span>'
+
+
 def _escaped(text: str) -> str:
     """Escape markup. A dollar sign stands in an element of its own, where it opens no formula."""
     return html.escape(printable(text)).replace("$", "<span>$</span>")
 
 
-def _shortened(cell: str) -> str:
-    """Cut out the middle of a long name, since names that are alike differ at either end."""
-    cell, keep = printable(cell), (_LONGEST_CELL - len(GAP)) // 2
-    is_number = not any(c.isalpha() and c != "e" for c in cell)
-    return cell if len(cell) <= _LONGEST_CELL or is_number else cell[:keep] + GAP + cell[-keep:]
+def shortened(text: str, most: int = _LONGEST_CELL) -> str:
+    """Cut out the middle of long words, which differ most at their ends. Figures stay whole."""
+    text, keep = printable(text), (most - len(GAP)) // 2
+    if len(text) <= most or _FIGURES.fullmatch(text):
+        return text
+    return text[:keep] + GAP + text[-keep:]
 
 
 def figures(values: Any, errors: Any = None) -> list[str]:
@@ -125,7 +135,7 @@ def figures(values: Any, errors: Any = None) -> list[str]:
         form = error_form = f"z.{0 if whole else max(-place, 0)}f"
     else:
         form, error_form = f"z.{max(math.floor(math.log10(size)) - place, 1)}e", ".1e"
-    tails = [f" ± {e:{error_form}}" if not np.isnan(e) else " ± ?" for e in errors]
-    if not (errors > 0).any():
-        tails = [""] * len(errors)
+    tails = ["?" if np.isnan(e) else f"{e:{error_form}}" for e in errors]
+    width = max(map(len, tails), default=0)
+    tails = [f" ± {tail:>{width}}" if (errors > 0).any() else "" for tail in tails]
     return ["n/a" if np.isnan(v) else f"{v:{form}}{t}" for v, t in zip(values, tails, strict=True)]

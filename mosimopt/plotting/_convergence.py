@@ -1,12 +1,14 @@
 """Scores against simulator calls."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from mosimopt.comparison.table import Comparison, Record
+from mosimopt.core.parameters import one_of
 from mosimopt.core.types import Array
 from mosimopt.plotting._runs import check_comparison, named_or_first, series
 from mosimopt.plotting._style import axes, dress, legend, notice, plain, whole_ticks, with_sense
@@ -18,13 +20,15 @@ def plot_convergence(
     problem: str | None = None,
     scorer: str | None = None,
     optimizers: str | Sequence[str] | None = None,
+    average: Literal["median", "mean"] = "median",
     ax: Axes | None = None,
 ) -> Axes:
-    """Plot each optimizer's median score against simulator calls, with its middle half of runs.
+    """Plot each optimizer's score against simulator calls, with a band for the runs' spread.
 
     A run that has no answer yet at a checkpoint counts as worse than all that have one, so a
-    line starts once most runs have answered. Failed runs are left out, and counted in the legend.
-    The scale is logarithmic for positive errors that span more than a factor of ten.
+    median starts once most runs have answered, and a mean once all have. Failed runs are left out,
+    and counted in the legend. The scale is logarithmic for positive errors that span more than a
+    factor of ten.
 
     Parameters
     ----------
@@ -34,6 +38,9 @@ def plot_convergence(
         Their names in the comparison. The default is the first of each.
     optimizers : str or list of str, optional
         The optimizers to show. The default is all.
+    average : {"median", "mean"}, default="median"
+        The median with a band between the quartiles, or the mean with one standard error on
+        either side. Use the mean for scores of 0 or 1, such as ``CorrectSelection``.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -51,31 +58,35 @@ def plot_convergence(
     'front_error (lower is better)'
     """
     check_comparison(comparison)
+    one_of("median", "mean").check("average", average)
     problem = named_or_first(problem, comparison.problems, "problem")
     scorer = named_or_first(scorer, comparison.scoring, "scorer")
     shown = series(comparison, problem, optimizers)
     greater = getattr(comparison.scoring[scorer], "greater_is_better", False)
+    sign = -1.0 if greater else 1.0
+    summarise, explanation = _AVERAGES[average]
 
     ax = axes(ax)
     drawn = np.empty(0)
     for label, look, runs in shown:
-        budgets, (low, median, high) = _quartiles(runs, scorer, -1.0 if greater else 1.0)
+        budgets, losses = _losses(runs, scorer, sign)
+        low, middle, high = sign * (summarise(losses) if len(budgets) else np.empty((3, 0)))
         ax.plot(
             budgets,
-            median,
+            middle,
             color=look.color,
             linestyle=look.dashes,
             marker=look.marker,
             markersize=4,
             markevery=slice(None, None, -max(len(budgets) // 10, 1)),
             label=label,
-            gid="median",
+            gid=average,
         )
-        if np.isfinite(median).sum() == 1:
+        if np.isfinite(middle).sum() == 1:
             ax.vlines(budgets, low, high, color=look.color, alpha=0.3, linewidth=5, gid="band")
         else:
             ax.fill_between(budgets, low, high, color=look.color, alpha=0.15, lw=0, gid="band")
-        drawn = np.r_[drawn, low, median, high]
+        drawn = np.r_[drawn, low, middle, high]
 
     drawn = drawn[np.isfinite(drawn)]
     if not len(drawn):
@@ -88,23 +99,40 @@ def plot_convergence(
     sense = "max" if greater else "min"
     ax.set(xlabel="simulator calls", ylabel=with_sense(scorer, sense), title=plain(problem, 50))
     dress(ax)
-    legend(ax, title="median and quartiles", loc="upper left", bbox_to_anchor=(1, 1))
+    legend(ax, title=explanation, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 
-def _quartiles(runs: list[Record], scorer: str, sign: float) -> tuple[Array, Array]:
-    """Return the checkpoints and the three quartiles at each, NaN where one is not finite."""
+def _losses(runs: list[Record], scorer: str, sign: float) -> tuple[Array, Array]:
+    """Return the checkpoints, and one row of minimised scores a run: infinity where it has none."""
     budgets = sorted({entry[0] for run in runs for entry in run.history})
-    if not budgets:
-        return np.empty(0), np.empty((3, 0))
     by_run = [{budget: got.get(scorer, np.nan) for budget, _, got in run.history} for run in runs]
     losses = sign * np.array([[scores.get(b, np.nan) for b in budgets] for scores in by_run])
-    losses = np.sort(np.where(np.isnan(losses), np.inf, losses), axis=0)
+    return np.array(budgets), np.where(np.isnan(losses), np.inf, losses)
+
+
+def _quartiles(losses: Array) -> Array:
     # np.quantile would give NaN beside an infinity even where that has no weight.
-    rank = np.array([0.25, 0.5, 0.75]) * (len(runs) - 1)
-    below, above = losses[np.floor(rank).astype(int)], losses[np.ceil(rank).astype(int)]
-    below, above = (np.where(np.isfinite(side), side, np.nan) for side in (below, above))
-    return np.array(budgets), sign * (below + (rank % 1)[:, None] * (above - below))
+    ordered = _finite(np.sort(losses, axis=0))
+    rank = np.array([0.25, 0.5, 0.75]) * (len(losses) - 1)
+    below, above = ordered[np.floor(rank).astype(int)], ordered[np.ceil(rank).astype(int)]
+    return below + (rank % 1)[:, None] * (above - below)
+
+
+def _mean_and_error(losses: Array) -> Array:
+    losses = _finite(losses)
+    error = losses.std(axis=0) / np.sqrt(max(len(losses) - 1, 1))
+    return losses.mean(axis=0) + np.outer([-1, 0, 1], error)
+
+
+def _finite(values: Array) -> Array:
+    return np.where(np.isfinite(values), values, np.nan)
+
+
+_AVERAGES = {
+    "median": (_quartiles, "median and quartiles"),
+    "mean": (_mean_and_error, "mean ± standard error"),
+}
 
 
 def _logarithmic(ax: Axes, span: float) -> None:

@@ -119,14 +119,23 @@ def _true_values(ax: Axes, stack: Stack, points: Array, truth: Array) -> None:
 
 
 def _numbers(ax: Axes, layer: Layer) -> None:
-    """Write each design's number beside it, while they are few enough to read."""
+    """Write each design's number on the side away from its nearest neighbour, if they are few."""
     if layer.numbers is None or len(layer.F) > _MOST_NUMBERED:
         return
-    groups = [(layer.numbers, layer.F, layer.look.color)]
-    if len(layer.F) + len(layer.others) <= _MOST_NUMBERED:
-        groups.append((layer.other_numbers, layer.others, GREY))
-    for numbers, points, color in groups:
-        for number, (x, y) in zip(numbers, points, strict=True):
-            ax.annotate(
-                str(number), (x, y), (4, 4), textcoords="offset points", size="small", color=color
-            )
+    numbers = np.r_[layer.numbers, layer.other_numbers]
+    points = np.vstack([layer.F, layer.others])
+    places = ax.transLimits.transform(points)
+    for i in range(len(points) if len(points) <= _MOST_NUMBERED else len(layer.F)):
+        away = np.nan_to_num(places[i] - np.delete(places, i, axis=0), nan=1.0)
+        close = away[np.hypot(*away.T) < 0.06]
+        right, up = close[np.hypot(*close.T).argmin()] >= 0 if len(close) else (True, True)
+        ax.annotate(
+            str(numbers[i]),
+            tuple(points[i]),
+            (3 if right else -3, 3 if up else -3),
+            textcoords="offset points",
+            ha="left" if right else "right",
+            va="bottom" if up else "top",
+            size="small",
+            color=layer.look.color if i < len(layer.F) else GREY,
+        )

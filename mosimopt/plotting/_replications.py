@@ -68,12 +68,12 @@ def plot_replications(optimizer_or_result: Optimizer | Result, *, ax: Axes | Non
     if len(counts):
         margin = 0.7 + 0.01 * np.ptp(numbers)
         ax.set_xlim(numbers.min() - margin, numbers.max() + margin)
-        ax.set_ylim(0, 1.08 * max(counts.max(), 1))
+        ax.set_ylim(0, (1.05 if result.designs is None else 1.18) * max(counts.max(), 1))
     else:
         notice(ax, "No feasible solution was found")
     whole_ticks(ax.xaxis, all_up_to=20)
     whole_ticks(ax.yaxis)
     ax.set(xlabel="solution" if result.indices is None else "design", ylabel="replications")
     dress(ax, grid="y")
-    legend(ax)
+    legend(ax, loc="upper center", ncols=3)
     return ax

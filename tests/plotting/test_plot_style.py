@@ -1,0 +1,59 @@
+import subprocess
+import sys
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from pymoo.core.variable import Choice
+
+from mosimopt.core.regions import Regions
+from mosimopt.core.schema import read_schema
+from mosimopt.plotting import plot_attainment, plot_convergence, plot_front, plot_regions
+from tests.made import AWKWARD_NAMES, made_comparison, made_result, made_run, outline
+from tests.plotting.drawn import new_axes, rendered
+
+NAMES = [*AWKWARD_NAMES[:4], "<b>&"]
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_names_stay_text(name):
+    problem = outline({name: "min", "b": "min"}, variables={name: Choice(options=[name, "b"])})
+    regions = Regions(read_schema(problem).space, np.zeros((1, 1)), np.ones((1, 1)), np.zeros(1))
+    result = made_result([[1, 2]], problem=problem, regions=regions)
+    runs = made_comparison({name: [made_run([1], name, result)]}, problem, name, name)
+    for ax, count in [
+        (plot_front(result, label=name, ax=new_axes()), 2),
+        (plot_regions(result, ax=new_axes()), 2),
+        (plot_convergence(runs, ax=new_axes()), 3),
+        (plot_attainment(runs, on="estimated", ax=new_axes()), 3),
+    ]:
+        words = name if len(name) <= 14 else name[:10]
+        assert sum(text.startswith(words) for text in rendered(ax)) == count
+
+
+@pytest.mark.parametrize("parse_math", [True, False])
+def test_names_stay_text_in_parallel_coordinates_and_the_users_own_legend(parse_math):
+    result = made_result([1, 2, 3], problem=outline(["$a$", "_b", "<c>"]))
+    with mpl.rc_context({"text.parse_math": parse_math}):
+        ax = plot_front(result, label="_$x$", ax=new_axes())
+        ax.legend()
+        assert {"$a$", "_b", "<c>", "_$x$"} <= set(rendered(ax))
+
+
+@pytest.mark.parametrize("m", [2, 5])
+def test_long_names_fit_in_a_new_figure(m):
+    long = AWKWARD_NAMES[-1]
+    result = made_result(np.eye(m), problem=outline([f"{i} {long}" for i in range(m)]))
+    ax = plot_front(result, label=long)
+    ax.figure.canvas.draw()
+    plt.close(ax.figure)
+    assert ax.get_position().width > 0.5 and ax.get_position().height > 0.6
+    assert all(ax.figure.bbox.padded(1).contains(*p) for p in ax.get_tightbbox().get_points())
+    labels = [label.get_window_extent() for label in ax.get_xticklabels()]
+    assert all(label.count_overlaps(labels) == 1 for label in labels)
+
+
+def test_importing_does_not_load_pyplot():
+    code = "import sys, mosimopt, mosimopt.plotting; print('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
