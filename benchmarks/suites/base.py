@@ -8,7 +8,8 @@ from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice
 
 from benchmarks.suites.noise import Noise
-from mosimopt.simulation.seeded import SeededProblem
+from mosimopt.problems._truth import dense_front
+from mosimopt.simulation.seeded import SeededProblem, call_each
 
 FRONT_POINTS = 2_000
 #: Positions along a one-dimensional Pareto set, before its front is thinned.
@@ -98,10 +99,11 @@ class HiddenStreams(Problem):
         return self._case.expected_constraints(X)
 
     def _evaluate(self, X: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        self._case._simulate(X, self._stream.random_raw(len(X)) >> np.uint64(1), out)
+        values, _ = call_each(self._case, X, self._stream.random_raw(len(X)) >> np.uint64(1))
+        out["F"], out["G"] = np.hsplit(values, [self.n_obj])
 
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> np.ndarray:
-        return self._case._calc_pareto_front(*args, **kwargs)
+        return dense_front(self._case)
 
 
 def front_of(F: np.ndarray) -> np.ndarray:
