@@ -80,6 +80,11 @@ class _LevelSetScorer(_RegionScorer):
 
     def _concentration(self, regions: Regions, judge: Judge) -> float:
         space, rng = regions._space, np.random.default_rng(root_seed(self.random_state))
+        if regions.names != [v.name for v in judge.schema.space.variables]:
+            raise ValueError(
+                f"The result has the variables {regions.names}, but the problem has other "
+                "variables. Pass the problem that was optimized."
+            )
         everywhere = self._badness(space.decode(space.sample(self.n_samples, rng)), judge)
         threshold = np.quantile(everywhere, self.closeness, method="inverted_cdf")
         inside = self._badness(space.decode(_sample(regions, self.n_samples, rng)), judge)

@@ -11,6 +11,7 @@ from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 
 _MAX_PAIRS = 4_000_000
+_BITS = 42  # of an average, which is about 13 digits
 Pairs = tuple[Array, Array, Array]
 
 
@@ -104,7 +105,11 @@ class Balls:
             centre, other = centre[usable], other[usable]
             np.add.at(total, centre, weight[other])
             np.add.at(shift, centre, weight[other, None] * (own[other] - own[centre]))
-        return own + shift / np.maximum(total, 1)[:, None]
+        means, mixed = own + shift / np.maximum(total, 1)[:, None], shift != 0
+        # Points with the same ball must tie, but their sums differ in the last bits.
+        fraction, exponent = np.frexp(means[mixed])
+        means[mixed] = np.ldexp(np.rint(fraction * 2.0**_BITS), exponent - _BITS)
+        return means
 
     def errors(self, ids: Array, means: Array) -> tuple[Array, Array]:
         """Return the standard errors of the estimates at ``ids``, and the balls' sample sizes."""

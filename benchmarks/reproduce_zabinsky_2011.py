@@ -1,0 +1,134 @@
+"""The experiments of Zabinsky et al. (2011): Table 1, the Rosenbrock picture, the likelihood fit.
+
+Each run for Table 1 may make as many simulator calls as the paper's runs made on average.
+"""
+
+import argparse
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from pymoo.core.problem import Problem
+
+from benchmarks.reproduction import FIRST_SEED, keep, means, parse, seeds, show
+from mosimopt import PBnB, Result
+from mosimopt.metrics import Concentration, Margin, VolumeRatio
+from mosimopt.plotting import plot_regions
+from mosimopt.problems import (
+    AdditiveNoise,
+    GammaLikelihood,
+    Hartmann6,
+    MultiplicativeNoise,
+    Norm,
+    Rosenbrock,
+    Sinusoidal,
+)
+
+
+class Case(NamedTuple):
+    function: Problem
+    sigma: float
+    max_iter: int
+    runs: int
+    halved: tuple[int, float, float]  # the paper's calls, best value and volume ratio
+    fixed: tuple[int, float, float]
+
+
+TABLE_1 = {
+    "Hartmann-6": Case(
+        Hartmann6(), 0.1, 20, 100, (140_000, -3.21, 0.0033), (130_000, -3.26, 0.0037)
+    ),
+    "sinusoidal, discrete": Case(
+        Sinusoidal(discrete=True),
+        0.1,
+        100,
+        100,
+        (480_000, -2.86, 1.04e-5),
+        (250_000, -3.14, 9.83e-6),
+    ),
+    "sinusoidal, continuous": Case(
+        Sinusoidal(), 0.05, 100, 15, (9_400_000, -2.94, 1.08e-11), (5_400_000, -3.18, 3.13e-13)
+    ),
+    "norm": Case(
+        Norm(), 0.05, 100, 15, (11_000_000, 560.41, 9.46e-15), (5_500_000, 329.51, 4.85e-22)
+    ),
+}
+
+
+def measure(result: Result, problem: Problem) -> dict[str, float]:
+    return {
+        "calls": result.n_evals,
+        "best": result.F[0, 0],
+        "true_best": problem.expected(result.X)[0, 0],
+        "volume": VolumeRatio()(result),
+    }
+
+
+def table(options: argparse.Namespace) -> None:
+    rows = []
+    for name, case in TABLE_1.items():
+        problem = MultiplicativeNoise(case.function, case.sigma)
+        for schedule in ("halved", "fixed"):
+            calls, best, volume = getattr(case, schedule)
+            optimizer = PBnB(
+                error_schedule=schedule,
+                max_iter=case.max_iter,
+                max_evals=5000 if options.quick else calls,
+            )
+            runs = [
+                measure(optimizer.set_params(random_state=seed).fit(problem).result_, problem)
+                for seed in seeds(options, case.runs)
+            ]
+            paper = {"paper_calls": calls, "paper_best": best, "paper_volume": volume}
+            rows.append({"problem": name, "schedule": schedule, **means(runs), **paper})
+    show("zabinsky_2011_table_1", pd.DataFrame(rows), options)
+
+
+def rosenbrock(options: argparse.Namespace) -> None:
+    figure = Figure(figsize=(11, 4.6), layout="constrained")
+    axis = np.linspace(-2, 2, 300)
+    heights = Rosenbrock().expected(np.reshape(np.meshgrid(axis, axis), (2, -1)).T)
+    scorers = {"volume": VolumeRatio(), "concentration": Concentration(), "margin": Margin()}
+    rows = []
+    for sigma, ax in zip((0.1, 1.0), figure.subplots(1, 2), strict=True):
+        problem, runs = AdditiveNoise(Rosenbrock(), sigma), []
+        for seed in seeds(options, 30):
+            result = PBnB(max_evals=None, max_iter=6, random_state=seed).fit(problem).result_
+            scores = {name: scorer(result, problem) for name, scorer in scorers.items()}
+            runs.append({**scores, "keeps_minimum": float(result.regions.contains([[1, 1]])[0])})
+            if seed == FIRST_SEED:
+                plot_regions(result, ax=ax).set_title(f"noise {sigma}, with the contour at 2")
+                ax.contour(axis, axis, heights.reshape(300, 300), [2], colors="k", linewidths=0.6)
+        rows.append({"sigma": sigma, **means(runs)})
+    show("zabinsky_2011_rosenbrock", pd.DataFrame(rows), options)
+    keep("pbnb-rosenbrock", figure, options)
+
+
+def likelihood(options: argparse.Namespace) -> None:
+    runs = []
+    for seed in seeds(options, 30):
+        problem = GammaLikelihood(random_state=seed)
+        result = PBnB(n_replications=1, random_state=seed).fit(problem).result_
+        regions, (x,) = result.regions, result.X
+        sides = (regions.upper - regions.lower)[regions.pruned_at == 0][0]  # all are alike
+        runs.append(
+            {
+                "points": result.n_evals,
+                "iterations": len(result.history),
+                "x1": x[0],
+                "x2": x[1],
+                "side1": sides[0],
+                "side2": sides[1],
+                "recovered": float((abs(x - [2, 5]) <= sides).all()),
+            }
+        )
+    show("zabinsky_2011_likelihood", pd.DataFrame([means(runs)]), options)
+
+
+PARTS = {"table": table, "rosenbrock": rosenbrock, "likelihood": likelihood}
+
+if __name__ == "__main__":
+    arguments = parse(__doc__, list(PARTS))
+    for part in arguments.parts:
+        PARTS[part](arguments)
