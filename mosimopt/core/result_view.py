@@ -77,7 +77,8 @@ def _solutions(schema: Schema, answer: Answer, rows: Array) -> Grid:
     for j, (name, aim) in enumerate(zip(schema.outputs, aims, strict=True)):
         columns.append((name, aim, figures(values[:, j], answer.se[:, j])))
     columns.append(("replications", "", [f"{n:,}" for n in answer.n_replications]))
-    if answer.p_nondominated is not None:
+    compared = len(rows) > 1 or answer.designs is not None
+    if answer.p_nondominated is not None and compared:
         columns.append(("non-dominated", "probability", list(map(_percent, answer.p_nondominated))))
     feasible = is_feasible(answer.mean, schema.n_obj)
     if not feasible.all():

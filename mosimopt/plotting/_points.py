@@ -83,7 +83,8 @@ def _error_bars(ax: Axes, stack: Stack, points: Array, half: Array) -> None:
         centres, reach = points[known], np.outer(half[known, axis], np.eye(2)[axis])
         bars += list(np.stack([centres - reach, centres + reach], axis=1))
         # The interval from two or three replications is huge, and must not set the scale.
-        reach = np.minimum(reach, 2 * np.median(reach, axis=0))
+        most = np.maximum(2 * np.median(reach, axis=0), 0.2 * np.ptp(centres, axis=0))
+        reach = np.minimum(reach, most)
         ax.update_datalim(np.vstack([centres - reach, centres + reach]))
     if bars:
         lines = LineCollection(
@@ -119,22 +120,24 @@ def _true_values(ax: Axes, stack: Stack, points: Array, truth: Array) -> None:
 
 
 def _numbers(ax: Axes, layer: Layer) -> None:
-    """Write each design's number on the side away from its nearest neighbour, if they are few."""
+    """Write each design's number beside it. Close neighbours get opposite sides."""
     if layer.numbers is None or len(layer.F) > _MOST_NUMBERED:
         return
     numbers = np.r_[layer.numbers, layer.other_numbers]
     points = np.vstack([layer.F, layer.others])
     places = ax.transLimits.transform(points)
-    for i in range(len(points) if len(points) <= _MOST_NUMBERED else len(layer.F)):
-        away = np.nan_to_num(places[i] - np.delete(places, i, axis=0), nan=1.0)
-        close = away[np.hypot(*away.T) < 0.06]
-        right, up = close[np.hypot(*close.T).argmin()] >= 0 if len(close) else (True, True)
+    count = len(points) if len(points) <= _MOST_NUMBERED else len(layer.F)
+    above: list[int] = []
+    for i in np.argsort(-places[:count].sum(axis=1)):
+        up = not (np.hypot(*(places[above] - places[i]).T) < 0.05).any()
+        if up:
+            above.append(i)
         ax.annotate(
             str(numbers[i]),
             tuple(points[i]),
-            (3 if right else -3, 3 if up else -3),
+            (4, 4) if up else (-4, -4),
             textcoords="offset points",
-            ha="left" if right else "right",
+            ha="left" if up else "right",
             va="bottom" if up else "top",
             size="small",
             color=layer.look.color if i < len(layer.F) else GREY,

@@ -111,13 +111,13 @@ def _pruned(ax: Axes, boxes: Array, iterations: Array) -> None:
     if not len(boxes):
         return
     order = np.argsort(iterations, kind="stable")
-    first, last = iterations.min(), iterations.max()
-    shades = mpl.colormaps["Blues"](np.linspace(0.1, 0.8, min(last - first + 1, 256)))
+    last = iterations.max()
+    shades = mpl.colormaps["Blues"](np.linspace(0.05, 0.8, min(last, 256)))
     pruned = PolyCollection(
         list(boxes[order]),
         array=iterations[order],
         cmap=ListedColormap(shades),
-        norm=Normalize(first - 0.5, last + 0.5),
+        norm=Normalize(0.5, last + 0.5),
         edgecolor="white",
         linewidth=0.4,
         gid="pruned",
