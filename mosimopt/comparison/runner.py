@@ -11,7 +11,7 @@ from typing import Any
 import joblib
 import numpy as np
 from pymoo.core.problem import Problem
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from mosimopt.comparison.table import RESERVED_COLUMNS, Comparison, Key, Record
 from mosimopt.core.parameters import N_JOBS, RANDOM_STATE, integer

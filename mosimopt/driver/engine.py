@@ -99,14 +99,22 @@ class Driver:
 
     def pending(self) -> Rows | None:
         """Move on to a batch that has open rows and return it, or ``None`` if the run is over."""
-        while self.stop_reason is None:
-            if self._rows is None:
-                self._open_batch()
-            elif self._rows.status.min() == OPEN:
-                return self._rows
-            else:
-                self._settle()
+        try:
+            while self.stop_reason is None:
+                if self._rows is None:
+                    self._open_batch()
+                elif self._rows.status.min() == OPEN:
+                    return self._rows
+                else:
+                    self._settle()
+        except BaseException as error:  # the algorithm was cut off in a step, and cannot go on
+            self.abort(error)
+            raise
         return None
+
+    def abort(self, error: BaseException) -> None:
+        """End the run because of an exception."""
+        self.stop("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
 
     def _open_batch(self) -> None:
         if self._plan is None and self.search.remaining <= 0:

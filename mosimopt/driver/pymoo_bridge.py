@@ -1,8 +1,6 @@
 """An optimizer as a pymoo algorithm."""
 
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -70,10 +68,10 @@ class PymooAlgorithm(Algorithm):
             self.evaluator.driver = self._driver
 
     def next(self) -> None:
+        self._begin()
         watched = self.evaluator.callback is not None or self.archive is not None
-        with self._keeping_results():
-            self._begin()
-            generation = self.n_iter
+        generation = self.n_iter
+        try:
             while self.n_iter == generation and self.has_next():
                 if watched or not isinstance(self.evaluator, _SeededEvaluator):
                     super().next()
@@ -81,14 +79,8 @@ class PymooAlgorithm(Algorithm):
                     if self._driver.pending() is not None:
                         self._driver.simulate()
                     self.advance()
-
-    @contextmanager
-    def _keeping_results(self) -> Iterator[None]:
-        try:
-            yield
         except BaseException as error:
-            if self.problem is not None:
-                self._driver.stop("error" if isinstance(error, Exception) else "interrupted")
+            self._driver.abort(error)
             raise
 
     def _begin(self) -> None:

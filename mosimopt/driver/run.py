@@ -58,7 +58,9 @@ class Run:
     def __exit__(
         self, kind: type | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        self._driver.stop("stopped" if kind is None else "error")
+        if error is not None:
+            self._driver.abort(error)
+        self.close()
 
     @property
     def done(self) -> bool:

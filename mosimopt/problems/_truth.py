@@ -13,8 +13,12 @@ from mosimopt.core.dominance import nondominated
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array
 from mosimopt.simulation import traits
+from mosimopt.simulation.generators import (
+    hidden_generators,
+    restored_generators,
+    seed_generators,
+)
 from mosimopt.simulation.seeded import SeededProblem, call_each
-from mosimopt.simulation.streams import restored_generators, seed_generators
 
 FRONT_SIZE = 10_000
 
@@ -61,7 +65,7 @@ def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
 
 
 def _observe(problem: Problem, X: Array, seed: int) -> Array:
-    generators = traits.hidden_generators(problem)
+    generators = hidden_generators(problem)
     with restored_generators(generators):
         seed_generators(seed, generators)
         seeds = np.arange(len(X), dtype=np.uint64) + np.uint64(seed << 32)

@@ -1,5 +1,6 @@
 """Running a batch of replications, here or on workers."""
 
+import pickle
 import time
 import traceback
 from collections.abc import Callable, Iterator
@@ -14,8 +15,13 @@ from pymoo.core.problem import Problem
 from mosimopt.core.types import Array
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import OutputError
+from mosimopt.simulation.generators import (
+    dumps_for_worker,
+    hidden_generators,
+    restored_generators,
+    seed_generators,
+)
 from mosimopt.simulation.seeded import call, is_row_by_row
-from mosimopt.simulation.streams import restored_generators, seed_generators
 
 # Noise hidden in a vectorised problem depends on how rows are grouped into calls, so the
 # grouping must not depend on the number of workers.
@@ -47,6 +53,12 @@ class _Task:
     calls: list[tuple[slice, Array, Array]]
     deadline: float
     halt_on_error: bool
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "problem": dumps_for_worker(self.problem)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state, problem=pickle.loads(state["problem"]))
 
     def outcomes(self, generators: list[Any] | None) -> Iterator[Outcome]:
         for rows, X, seeds in self.calls:
@@ -83,7 +95,7 @@ def _work(task: _Task) -> list[Outcome]:
 
 
 def _generators(problem: Problem) -> list[Any] | None:
-    return None if traits.is_formula(problem) else traits.hidden_generators(problem)
+    return None if traits.is_formula(problem) else hidden_generators(problem)
 
 
 class Executor:

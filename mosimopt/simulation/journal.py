@@ -182,7 +182,8 @@ def _check_same_problem(path: Path, stored: dict[str, Any], given: dict[str, Any
         if old != new:
             if part == "variables" and len(old) == len(new):
                 old, new = next(pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])
+            renamed = ", or restore the old name if that is all" if part == "name" else ""
             raise ValueError(
                 f"The journal '{path}' is from another problem. They differ in {part}: it has "
-                f"{old!r}, and this problem has {new!r}. Choose another file."
+                f"{old!r}, and this problem has {new!r}. Choose another file{renamed}."
             )

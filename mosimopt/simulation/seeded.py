@@ -47,19 +47,24 @@ class SeededProblem(Problem):
         X : array, dict, list of dicts or DataFrame
             The points.
         seeds : int or array of int
-            One seed for each point, or one for all.
+            One seed for each point. One seed serves all points, and one point all seeds.
 
         Returns
         -------
-        ndarray of shape (n_points, n_obj + n_constraints)
+        ndarray of shape (n_replications, n_obj + n_constraints)
             Objectives in the user's own signs, then constraints, as ``Run.tell`` takes them.
             The row of a point that is declared infeasible is NaN.
         """
         schema = read_schema(self)
-        points = schema.space.decode(schema.space.encode(X))
-        if np.ndim(seeds) and np.shape(seeds) != (len(points),):
-            raise ValueError(f"Got {len(points)} points but seeds of shape {np.shape(seeds)}.")
-        seeds = np.broadcast_to(np.asarray(seeds, dtype=np.uint64), len(points))
+        rows, numbers = schema.space.encode(X), np.atleast_1d(seeds)
+        if numbers.ndim > 1 or (
+            len(numbers) and (numbers.dtype.kind not in "iu" or numbers.min() < 0)
+        ):
+            raise ValueError(f"seeds must be integers that are not negative, got {seeds!r}.")
+        if len(rows) != len(numbers) and 1 not in (len(rows), len(numbers)):
+            raise ValueError(f"Got {len(rows)} points but {len(numbers)} seeds.")
+        order, seeds = np.broadcast_arrays(np.arange(len(rows)), numbers.astype(np.uint64))
+        points = schema.space.decode(rows[order])
         values, infeasible = call_each(self, points, seeds)
         values[infeasible] = np.nan
         return values * schema.signs

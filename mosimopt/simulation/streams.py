@@ -1,10 +1,6 @@
 """Addressed randomness: a replication's noise follows from its seed alone."""
 
 import copy
-import random
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 from scipy.special import ndtri
@@ -48,44 +44,3 @@ def root_seed(random_state: RandomState) -> int:
     if isinstance(random_state, np.random.Generator | np.random.RandomState):
         return int.from_bytes(copy.deepcopy(random_state).bytes(8), "little") >> 1
     return int(random_state)
-
-
-def seed_generators(seed: int, others: Sequence[Any] = ()) -> None:
-    """Seed NumPy's and Python's global generators, and any others, from one seed."""
-    np.random.seed(seed % 2**32)
-    random.seed(seed)
-    for number, generator in enumerate(others):
-        if isinstance(generator, np.random.Generator):
-            kind = type(generator.bit_generator)
-            generator.bit_generator.state = kind([seed, number]).state
-        else:
-            generator.seed((seed + number + 1) % 2**32)
-
-
-@contextmanager
-def restored_generators(others: Sequence[Any] = ()) -> Iterator[None]:
-    """Put the global generators, and any others, back as they were on leaving the block."""
-    generators = (np.random, random, *others)
-    states = [_state(generator) for generator in generators]
-    try:
-        yield
-    finally:
-        for generator, state in zip(generators, states, strict=True):
-            _set_state(generator, state)
-
-
-def _state(generator: Any) -> Any:
-    if isinstance(generator, np.random.Generator):
-        return generator.bit_generator.state
-    if hasattr(generator, "get_state"):
-        return generator.get_state(legacy=False)
-    return generator.getstate()
-
-
-def _set_state(generator: Any, state: Any) -> None:
-    if isinstance(generator, np.random.Generator):
-        generator.bit_generator.state = state
-    elif hasattr(generator, "set_state"):
-        generator.set_state(state)
-    else:
-        generator.setstate(state)

@@ -83,3 +83,12 @@ def test_single_objective_algorithms_find_the_bowl(algorithm):
     optimizer = PymooOptimizer(algorithm=algorithm, max_evals=300, random_state=0)
     result = optimizer.fit(get_problem("sphere", n_var=2)).result_
     np.testing.assert_allclose(result.X[0], 0.5, atol=0.03)
+
+
+@pytest.mark.parametrize("algorithm", [MixedVariableGA(), MOEAD(DIRECTIONS)])
+def test_an_algorithm_that_cannot_take_the_problem_spends_nothing(algorithm):
+    calls = []
+    problem = SimulationProblem(lambda x, rng: calls.append(x), [(0, 1)] * 2, 2, 1)
+    with pytest.raises(ValueError, match=r"cannot run on this problem.*Use NSGA2Baseline"):
+        PymooOptimizer(algorithm=algorithm).fit(problem)
+    assert not calls

@@ -73,3 +73,13 @@ def test_an_undeclared_output_is_not_dropped_silently():
     problem = SimulationProblem(lambda x, rng: {"a": 1, "overtime": 5}, BOX, ["a"])
     with pytest.warns(UserWarning, match="overtime"):
         RandomSearch(max_evals=1).fit(problem)
+
+
+def test_one_point_takes_many_seeds():
+    problem = SimulationProblem(lambda x, rng: rng.random(), BOX, 1)
+    expected = [[np.random.default_rng(seed).random()] for seed in range(3)]
+    assert problem.simulate([0.5, 2], seeds=range(3)).tolist() == expected
+    with pytest.raises(ValueError, match="2 points but 3 seeds"):
+        problem.simulate([[0, 2], [1, 2]], range(3))
+    with pytest.raises(ValueError, match="not negative"):
+        problem.simulate([0, 2], -1)

@@ -10,6 +10,7 @@ from pymoo.core.variable import Choice, Integer
 from pymoo.parallelization import StarmapParallelization
 from pymoo.problems import get_problem
 from pymoo.problems.functional import FunctionalProblem
+from scipy import stats
 
 from mosimopt import NSGA2Baseline, RandomSearch
 from mosimopt.problems import AdditiveNoise, Infeasible, SimulationError, SimulationProblem
@@ -157,14 +158,19 @@ def test_pymoos_thread_runner():
 
 
 def test_no_kind_of_generator_repeats_its_noise_on_workers():
-    closed, legacy = np.random.default_rng(0), np.random.RandomState(0)
-    problem = SimulationProblem(
-        lambda x, rng: [np.random.rand(), random.random(), closed.random(), legacy.rand()],
-        [(0, 1)],
-        objectives=4,
-    )
+    closed, legacy, listed = np.random.default_rng(0), np.random.RandomState(0), [random.Random(0)]
+    imported = {"numpy": np.random.normal, "python": random.random, "scipy": stats.norm(0, 1).rvs}
+
+    class Model:
+        shared = np.random.default_rng(0)
+
+    def simulator(x, rng):
+        own = [closed.random(), legacy.rand(), listed[0].random(), Model().shared.random()]
+        return [np.random.rand(), random.random(), *own, *(draw() for draw in imported.values())]
+
+    problem = SimulationProblem(simulator, [(0, 1)], objectives=9)
     shared = fit(problem, n_jobs=2)
-    assert len(np.unique(shared.observations[["f1", "f2", "f3", "f4"]])) == 200
+    assert len(np.unique(shared.observations.filter(like="f"))) == 9 * 50
     assert_same(shared, fit(problem))
     assert closed.random() == np.random.default_rng(0).random()
 

@@ -9,18 +9,23 @@ from typing import Any, ClassVar
 import cloudpickle
 import numpy as np
 from pymoo.core.algorithm import Algorithm
+from pymoo.core.callback import Callback
 from pymoo.core.individual import Individual
 from pymoo.core.mixed import MixedVariableSampling
 from pymoo.core.population import Population
 from pymoo.core.termination import NoTermination
 
+from mosimopt.core.ledger import OK, Ledger
 from mosimopt.core.parameters import Rule
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.optimizers.baselines.base import Replicating, ReplicatingSearch
 from mosimopt.optimizers.baselines.stand_in import StandIn
-from mosimopt.simulation.streams import restored_generators, seed_generators
+from mosimopt.simulation.generators import (
+    restored_generators,
+    seed_generators,
+)
 
 _ALGORITHM = Rule(
     "a pymoo algorithm that has not been set up, such as SMSEMOA()",
@@ -75,6 +80,26 @@ class PymooOptimizer(Replicating):
 
     def _least_evals(self, schema: Schema) -> int:
         return (getattr(self.algorithm, "pop_size", None) or 1) * self.n_replications
+
+    def _check_problem(self, schema: Schema) -> None:
+        """Rehearse on made-up values: pymoo's algorithms state their limits only by failing."""
+        algorithm, rng = copy.deepcopy(self.algorithm), np.random.default_rng(0)
+        algorithm.callback = Callback()
+        ledger = Ledger(schema.space.n_var, len(schema.outputs))
+        try:
+            search = PymooSearch(Context(schema, ledger, rng, None, False), algorithm, 1)
+            for _ in range(2):
+                if (request := search.ask()) is not None:
+                    ids = ledger.intern(request.X)
+                    values = rng.random((len(ids), len(schema.outputs)))
+                    values[:, schema.n_obj :] -= 1
+                    ledger.add(ids, ids, values, np.full(len(ids), OK))
+                    search.tell(Reply(ids, True, ids[:0], values[:0]))
+        except Exception as error:
+            raise ValueError(
+                f"pymoo's {type(algorithm).__name__} cannot run on this problem "
+                f"({type(error).__name__}: {error}). Use NSGA2Baseline."
+            ) from error
 
     def _search(self, context: Context) -> Search:
         return PymooSearch(context, copy.deepcopy(self.algorithm), self.n_replications)
