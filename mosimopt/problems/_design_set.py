@@ -4,11 +4,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pymoo.core.problem import Problem
+from pymoo.core.result import Result as PymooResult
 
 from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.result import Result, result_of
-from mosimopt.core.space import DesignSpace
+from mosimopt.core.space import DesignSpace, Space
 from mosimopt.core.types import Array, RandomState
 from mosimopt.problems._truth import UnknownTruth
 from mosimopt.problems._wrapper import Wrapper
@@ -23,7 +25,8 @@ class DesignSet(Wrapper):
     problem : pymoo Problem
         The problem to simulate.
     X : array, list of dicts, DataFrame, Result or fitted optimizer
-        The candidates. A DataFrame needs a column for each variable, and may have others.
+        The candidates. A DataFrame needs a column for each variable, and may have others. With
+        one variable, a flat list of its values will do. A result of pymoo's is taken too.
         Duplicates keep their own numbers and share their replications.
     random_state : int, Generator or None, default=None
         Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
@@ -43,10 +46,8 @@ class DesignSet(Wrapper):
 
     def __init__(self, problem: Problem, X: Any, *, random_state: RandomState = None) -> None:
         super().__init__(problem, random_state)
-        if isinstance(X, Result) or hasattr(X, "fit"):
-            X = result_of(X).X
         base = self._schema.space
-        points = base.encode(X)
+        points = base.encode(_candidates(X, base))
         if not len(points):
             raise ValueError("A DesignSet needs at least one design, but X is empty.")
         self.X = base.decode(points)
@@ -63,3 +64,19 @@ class DesignSet(Wrapper):
 
     def _identity(self) -> str:
         return traits.identity(self.problem)
+
+
+def _candidates(X: Any, space: Space) -> Any:
+    """Return the candidates in a form that a space can encode."""
+    if isinstance(X, Result) or hasattr(X, "fit"):
+        return result_of(X).X
+    if isinstance(X, PymooResult):
+        return [] if X.X is None else X.X
+    if isinstance(X, range | pd.Series):
+        X = list(X)
+    if isinstance(X, set | frozenset):
+        raise TypeError("Designs are numbered in their order, but X is a set. Pass a list.")
+    if len(space.variables) == 1 and isinstance(X, list | tuple | np.ndarray):
+        name = space.variables[0].name
+        return [{name: x} if np.isscalar(x) else x for x in X]
+    return X

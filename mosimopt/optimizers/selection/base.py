@@ -107,6 +107,11 @@ class Selection(Search):
         self._draws_seed = int(self.rng.integers(2**63))
         self._finished = False
 
+    @property
+    def remaining(self) -> float:
+        """Infinite once finished, so that a target met by the very last call counts as met."""
+        return np.inf if self._finished else super().remaining
+
     @abstractmethod
     def allocate(self, samples: Samples, size: int) -> Array:
         """Return the row of ``samples`` for each replication of a stage, the most urgent first."""

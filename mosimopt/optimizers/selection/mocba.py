@@ -61,9 +61,9 @@ class MOCBA(Selector):
 
 class ShareSelection(Selection):
     def allocate(self, samples: Samples, size: int) -> Array:
-        due = shares(samples.mean, samples.variance, samples.margin)
-        surplus = samples.attempts - due * (samples.attempts.sum() + size)
-        return cheapest(surplus, np.ones(len(due)), size)
+        # Each replication goes to the design that has the smallest fraction of its share.
+        step = 1 / np.maximum(shares(samples.mean, samples.variance, samples.margin), 1e-200)
+        return cheapest(step * samples.attempts, step, size)
 
 
 def shares(mean: Array, variance: Array, margin: Array) -> Array:

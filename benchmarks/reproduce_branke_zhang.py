@@ -1,0 +1,189 @@
+"""The experiments of Branke and Zhang (2015).
+
+``three`` and ``sixteen`` give the probability of correct selection against the budget (Figures 9
+and 10), and set the optimizers' own estimate of it beside what was observed. ``literal`` allocates
+one replication at a time, as the paper does. ``stopping`` runs until a target probability.
+``noises`` tests the estimate where its assumptions fail. ``picture`` draws the saved results.
+"""
+
+import argparse
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+from pymoo.core.variable import Integer
+
+from benchmarks.reproduction import keep, means, parse, seeds, show
+from benchmarks.timing import RESULTS
+from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer, Result
+from mosimopt.core.dominance import nondominated
+from mosimopt.metrics import CorrectSelection
+from mosimopt.optimizers.selection.correctness import probability_correct
+from mosimopt.optimizers.selection.orthants import Student
+from mosimopt.problems import DesignSet, SimulationProblem, SixteenDesigns, ThreeDesigns
+
+PROBLEMS = {"three": ThreeDesigns(), "sixteen": SixteenDesigns()}
+BUDGETS = {"three": (20, 50, 100, 200, 300, 500), "sixteen": (200, 400, 800, 1600, 2800, 4000)}
+# Equal allocation makes the same replications in the same order whatever its stage size.
+OPTIMIZERS = {"M-MOBA": MMOBA(), "MOCBA": MOCBA(), "equal": EqualAllocation(stage_size=4000)}
+BINS = (0, 0.1, 0.2, 0.4, 0.6, 0.8, 0.9, 0.97, 1)
+#: Noise on two objectives, with mean 0 and variance 1.
+NOISES = {
+    "normal": lambda rng: rng.normal(size=2),
+    "correlated 0.9": lambda rng: 0.9**0.5 * rng.normal() + 0.1**0.5 * rng.normal(size=2),
+    "lognormal": lambda rng: (rng.lognormal(size=2) - np.e**0.5) / (np.e**2 - np.e) ** 0.5,
+    "rare event": lambda rng: ((rng.random(2) < 0.05) - 0.05) / (0.05 * 0.95) ** 0.5,
+}
+
+
+def along(result: Result, problem: DesignSet, budgets: Sequence[int]) -> Iterator[dict[str, float]]:
+    """Judge a run at each budget. No request depends on the budget, so its start is a whole run."""
+    pareto_set = nondominated(problem.expected(problem.X))
+    designs = result.observations["x1"].to_numpy(dtype=int)
+    values = result.observations[["f1", "f2"]].to_numpy()
+    rng = np.random.default_rng(result.observations["seed"].iloc[0])
+    for budget in budgets:
+        groups = [values[:budget][designs[:budget] == i] for i in range(len(pareto_set))]
+        n = np.array([len(group) for group in groups])
+        mean = np.array([group.mean(axis=0) for group in groups])
+        se = np.sqrt(np.array([group.var(axis=0, ddof=1) for group in groups]) / n[:, None])
+        chosen = nondominated(mean)
+        estimate = probability_correct(Student(mean, se, n - 1), chosen, np.zeros(2), rng, 500)
+        yield {
+            "budget": budget,
+            "correct": float((chosen == pareto_set).all()),
+            "estimate": estimate,
+        }
+
+
+def run(
+    optimizers: Mapping[str, Optimizer], case: str, budgets: Sequence[int], run_seeds: range
+) -> pd.DataFrame:
+    """Return one row for each optimizer, run and budget."""
+    rows, problem = [], PROBLEMS[case]
+    for name, optimizer in optimizers.items():
+        for seed in run_seeds:
+            result = (
+                optimizer.set_params(max_evals=budgets[-1], random_state=seed).fit(problem).result_
+            )
+            rows += [{"optimizer": name, **row} for row in along(result, problem, budgets)]
+            if rows[-1]["correct"] != CorrectSelection()(result, problem):
+                raise RuntimeError(
+                    f"{name}'s answer on seed {seed} is not its observed Pareto set."
+                )
+    return pd.DataFrame(rows)
+
+
+def summary(runs: pd.DataFrame, by: str) -> pd.DataFrame:
+    groups = runs.groupby(["optimizer", by], observed=True)[["correct", "estimate"]]
+    return pd.DataFrame({"optimizer": name, by: key, **means(part)} for (name, key), part in groups)
+
+
+def curves(case: str, options: argparse.Namespace) -> None:
+    runs = run(
+        OPTIMIZERS, case, BUDGETS[case][: 2 if options.quick else None], seeds(options, 1000)
+    )
+    show(f"branke_zhang_{case}", summary(runs, "budget"), options)
+    runs["up_to"] = pd.cut(runs["estimate"], BINS, labels=BINS[1:], include_lowest=True)
+    # A bin may hold one run at several budgets, so it has no honest standard error.
+    bins = summary(runs, "up_to").drop(columns=["correct_se", "estimate_se"])
+    show(f"branke_zhang_{case}_calibration", bins.rename(columns={"runs": "answers"}), options)
+
+
+def literal(options: argparse.Namespace) -> None:
+    optimizers = {f"M-MOBA, look-ahead {t}": MMOBA(stage_size=1, look_ahead=t) for t in (1, 10)}
+    budgets = BUDGETS["sixteen"][: 1 if options.quick else 4]
+    runs = run(optimizers, "sixteen", budgets, seeds(options, 40))
+    show("branke_zhang_literal", summary(runs, "budget"), options)
+
+
+def stopping(options: argparse.Namespace) -> None:
+    rows = []
+    for case, indifference, n_runs in (
+        ("three", 0, 400),
+        ("sixteen", 0, 100),
+        ("sixteen", 0.2, 100),
+    ):
+        problem, runs = PROBLEMS[case], []
+        optimizer = MMOBA(max_evals=100_000, target_probability=0.9, indifference=indifference)
+        if options.quick:
+            optimizer.set_params(max_evals=200)
+        for seed in seeds(options, n_runs):
+            result = optimizer.set_params(random_state=seed).fit(problem).result_
+            runs.append(
+                {
+                    "converged": float(result.stop_reason == "converged"),
+                    "correct": CorrectSelection(indifference=indifference)(result, problem),
+                    "n_evals": result.n_evals,
+                }
+            )
+        rows.append({"problem": case, "target": 0.9, "indifference": indifference, **means(runs)})
+    show("branke_zhang_stopping", pd.DataFrame(rows), options)
+
+
+def noises(options: argparse.Namespace) -> None:
+    """Stop at a target of 0.9 on six designs, whose standard normal truths are new in each run."""
+    rows = []
+    for (name, noise), n_initial in itertools.product(NOISES.items(), (5, 30)):
+        runs = []
+        for seed in seeds(options, 200):
+            truth = np.random.default_rng(seed).normal(size=(6, 2))
+            problem = SimulationProblem(
+                lambda x, rng, truth=truth, noise=noise: truth[x["design"]] + noise(rng),
+                {"design": Integer(bounds=(0, 5))},
+                objectives=2,
+            )
+            optimizer = MMOBA(
+                max_evals=600,
+                n_initial=n_initial,
+                stage_size=30,
+                target_probability=0.9,
+                random_state=seed,
+            )
+            result = optimizer.fit(problem).result_
+            if result.stop_reason == "converged" or options.quick:
+                correct = np.array_equal(result.indices, np.flatnonzero(nondominated(truth)))
+                runs.append({"correct": float(correct), "estimate": result.p_correct_selection})
+        rows.append({"noise": name, "n_initial": n_initial, **means(runs)})
+    show("branke_zhang_noises", pd.DataFrame(rows).rename(columns={"runs": "converged"}), options)
+
+
+def picture(options: argparse.Namespace) -> None:
+    figure = Figure(figsize=(13, 4), layout="constrained")
+    *axes, calibration = figure.subplots(1, 3, sharey=True)
+    colours = dict(zip(OPTIMIZERS, ("#0072B2", "#D55E00", "#009E73"), strict=True))
+    for ax, case, number, style in zip(axes, PROBLEMS, (9, 10), ("s--", "o-"), strict=True):
+        table = pd.read_csv(RESULTS / f"branke_zhang_{case}.csv")
+        bins = pd.read_csv(RESULTS / f"branke_zhang_{case}_calibration.csv").query("answers >= 50")
+        for name, colour in colours.items():
+            curve, points = (frame[frame["optimizer"] == name] for frame in (table, bins))
+            errors = 1.96 * curve["correct_se"]
+            ax.errorbar(
+                curve["budget"], curve["correct"], errors, fmt=style, c=colour, ms=4, label=name
+            )
+            calibration.plot(points["estimate"], points["correct"], style, c=colour, ms=4)
+        ax.set(title=f"{case.title()} designs (Figure {number})", xlabel="simulator calls")
+        ax.legend(loc="lower right")
+    axes[0].set(ylabel="share of runs that select correctly", ylim=(0, 1.02))
+    calibration.plot([0, 1], [0, 1], ":", color="grey")
+    calibration.set(
+        title="Calibration on both", xlabel="estimated probability of correct selection"
+    )
+    keep("selection", figure, options)
+
+
+PARTS = {
+    "sixteen": lambda options: curves("sixteen", options),
+    "three": lambda options: curves("three", options),
+    "stopping": stopping,
+    "noises": noises,
+    "literal": literal,
+    "picture": picture,
+}
+
+if __name__ == "__main__":
+    arguments = parse(__doc__, list(PARTS))
+    for part in arguments.parts:
+        PARTS[part](arguments)
