@@ -14,12 +14,13 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from mosimopt.problems import SimulationProblem
 
 PATIENTS = 18
-CLOSING_TIME = 210
+CLOSING_TIME = 180
+SET_UP = 45  # paid time before the first appointment
 
 VARIABLES = {
-    "nurses": Integer(bounds=(1, 4)),
-    "doctors": Integer(bounds=(1, 6)),
-    "slot": Real(bounds=(3.0, 15.0)),  # time between appointments
+    "nurses": Integer(bounds=(1, 3)),
+    "doctors": Integer(bounds=(2, 5)),
+    "slot": Real(bounds=(2.0, 8.0)),  # time between appointments
     "online_forms": Binary(),  # shorter check-ins, for a fee
     "triage": Choice(options=["fifo", "urgent first", "short first"]),  # the doctors' queue
 }
@@ -29,7 +30,7 @@ OBJECTIVES = {"wait": "min", "cost": "min"}
 def draw_patients(x: dict[str, Any], rng: np.random.Generator, size: Any) -> dict[str, np.ndarray]:
     """Draw everything random up front, so that a seed means the same patients at every x."""
     urgent = rng.random(size) < 0.25
-    foreseen = rng.lognormal(2.6, 0.4, size) * np.where(urgent, 1.4, 1.0)
+    foreseen = rng.lognormal(2.9, 0.4, size) * np.where(urgent, 1.4, 1.0)
     rank = {"fifo": np.zeros(size), "urgent first": 1.0 - urgent, "short first": foreseen}
     return {
         "arrival": x["slot"] * np.arange(PATIENTS) + rng.exponential(6.0, size),
@@ -46,7 +47,8 @@ def outcome(x: dict[str, Any], patients: dict[str, np.ndarray], left: np.ndarray
     end = left.max(axis=-1)
     return {
         "wait": np.average(waits, weights=patients["weight"], axis=-1),
-        "cost": (0.8 * x["nurses"] + 2.0 * x["doctors"]) * end + 70.0 * x["online_forms"],
+        "cost": (0.8 * x["nurses"] + 2.0 * x["doctors"]) * (SET_UP + end)
+        + 70.0 * x["online_forms"],
         "overtime": end - CLOSING_TIME,
     }
 

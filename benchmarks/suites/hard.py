@@ -10,6 +10,7 @@ from scipy import stats
 
 from benchmarks.suites.base import ALONG, Synthetic, grid, rotation, scattered
 from benchmarks.suites.noise import Noise
+from benchmarks.suites.queueing import Clinic
 from mosimopt.simulation.streams import uniforms
 
 
@@ -335,6 +336,7 @@ CASES = {
     "constrained": Constrained,
     "thirty": Thirty,
     "noiseless": Noiseless,
+    "clinic": Clinic,
 }
 #: Cases offered as plain pymoo problems, with no control of their random streams.
 PLAIN = {"rotated", "basin", "units", "three", "noiseless"}

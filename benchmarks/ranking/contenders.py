@@ -1,0 +1,91 @@
+"""The optimizers on the scoreboard, all with their default settings."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from importlib.util import find_spec
+
+import numpy as np
+from pymoo.algorithms.moo.sms import SMSEMOA, cv_and_dom_tournament
+
+import mosimopt
+from mosimopt import NSGA2Baseline, Optimizer, PymooOptimizer
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.space import Space
+from mosimopt.optimizers.baselines.nsga2 import operators_for
+
+OURS = "AdaptiveParetoSearch"
+#: The same, on cases whose streams are hidden from it.
+OURS_HIDDEN = "AdaptiveParetoSearch-hidden"
+NSGA2_NAMES = ("NSGA2-x1", "NSGA2-x5", "NSGA2-x20")
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class TPE(Optimizer):
+    """Optuna's TPE sampler, one trial a call, answering with its non-dominated trials."""
+
+    def _search(self, context: Context) -> Search:
+        return _Study(context)
+
+
+class _Study(Search):
+    def __init__(self, context: Context) -> None:
+        import optuna
+
+        super().__init__(context)
+        optuna.logging.set_verbosity(optuna.logging.ERROR)
+        sampler = optuna.samplers.TPESampler(seed=int(self.rng.integers(2**31)))
+        self.study = optuna.create_study(directions=["minimize"] * self.n_obj, sampler=sampler)
+
+    def ask(self) -> Request:
+        self.trial = trial = self.study.ask()
+        x = []
+        for v in self.space.axes:
+            if v.kind == "real":
+                x.append(trial.suggest_float(str(v.name), v.low, v.high))
+            elif v.kind == "integer":
+                x.append(trial.suggest_int(str(v.name), int(v.low), int(v.high)))
+            else:
+                x.append(trial.suggest_categorical(str(v.name), range(int(v.high) + 1)))
+        return Request(np.array([x], dtype=float), keep_values=True)
+
+    def tell(self, reply: Reply) -> bool:
+        values = reply.values[0].tolist()
+        for number, value in enumerate(values[self.n_obj :]):
+            self.trial.set_constraint(str(number), value)
+        self.study.tell(self.trial, values[: self.n_obj])
+        return False
+
+    def answer(self) -> Answer:
+        return self.best_of(np.arange(len(self.ledger)))
+
+
+def _sms_emoa(n_replications: int, space: Space) -> Optimizer:
+    algorithm = SMSEMOA(pop_size=50, **operators_for(space, cv_and_dom_tournament))
+    return PymooOptimizer(algorithm=algorithm, n_replications=n_replications)
+
+
+def _exported(name: str, space: Space) -> Optimizer:
+    return getattr(mosimopt, name)()
+
+
+CONTENDERS: dict[str, Callable[[Space], Optimizer]] = {
+    "NSGA2-x1": lambda space: NSGA2Baseline(),
+    "NSGA2-x5": lambda space: NSGA2Baseline(n_replications=5),
+    "NSGA2-x20": lambda space: NSGA2Baseline(n_replications=20),
+    "RTEA": partial(_exported, "RTEA"),
+    "TPE": lambda space: TPE(),
+    "SMSEMOA-x1": partial(_sms_emoa, 1),
+    "SMSEMOA-x5": partial(_sms_emoa, 5),
+    "RandomSearch": partial(_exported, "RandomSearch"),
+    "SingleObservationMOPBnB": partial(_exported, "SingleObservationMOPBnB"),
+    "ReplicatedMOPBnB": partial(_exported, "ReplicatedMOPBnB"),
+    "SAATrustRegion": partial(_exported, "SAATrustRegion"),
+    OURS: partial(_exported, OURS),
+    OURS_HIDDEN: partial(_exported, OURS),
+}
+
+
+def installed() -> list[str]:
+    """Return the contenders that can run here. TPE needs the ``benchmarks`` extra."""
+    return [name for name in CONTENDERS if name != "TPE" or find_spec("optuna")]

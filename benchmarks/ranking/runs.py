@@ -1,0 +1,136 @@
+"""Which runs the scoreboard holds, how one is made, and the file that keeps them."""
+
+import time
+import warnings
+from collections.abc import Iterable, Sequence
+from functools import cache
+from itertools import product
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from benchmarks import timing
+from benchmarks.ranking.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.suites import build, case_names
+from mosimopt.core.schema import read_schema
+from mosimopt.metrics import FrontError
+
+BUDGETS = (200, 1_000, 10_000)
+FIRST_SEED = 1000
+N_SEEDS = 5
+N_SEEDS_WHEN_SLOW = 3
+
+
+class Job(NamedTuple):
+    """One run."""
+
+    suite: str
+    case: str
+    optimizer: str
+    budget: int
+    seed: int
+
+
+COLUMNS = [*Job._fields, "error", "coverage", "n_solutions", "seconds", "nsga2_times", "peak_mb"]
+
+
+def n_seeds(suite: str, case: str, optimizer: str, budget: int) -> int:
+    """Return how many seeds the scoreboard gives a cell. 0 leaves it out."""
+    if suite == "holdout":
+        takes_part = optimizer in (*NSGA2_NAMES, "RTEA", OURS) and budget >= 1_000
+        return N_SEEDS_WHEN_SLOW if takes_part else 0
+    if optimizer == "TPE" and budget > 200:
+        return N_SEEDS_WHEN_SLOW if budget <= 1_000 else 0
+    slow = case == "clinic" or (case == "five" and optimizer.startswith("SMSEMOA"))
+    return N_SEEDS_WHEN_SLOW if slow and budget >= 10_000 else N_SEEDS
+
+
+def plan(
+    suites: Sequence[str],
+    cases: Sequence[str] | None,
+    optimizers: Sequence[str],
+    budgets: Sequence[int],
+    seeds: int,
+) -> list[Job]:
+    """List the runs seed by seed, so that a scoreboard stopped early still covers every case."""
+    pairs = [(s, case) for s in suites for case in case_names(s) if not cases or case in cases]
+    return [
+        Job(suite, case, optimizer, budget, FIRST_SEED + i)
+        for i, optimizer, budget, (suite, case) in product(range(seeds), optimizers, budgets, pairs)
+        if i < n_seeds(suite, case, optimizer, budget)
+    ]
+
+
+@cache
+def _time_unit() -> float:
+    return timing.nsga2_time()
+
+
+def run(job: Job, timed: bool = True) -> dict[str, Any]:
+    """Make one run and score it. A case that the optimizer refuses gives a row with no figures."""
+    problem = build(job.case, job.seed, hide_streams=job.optimizer == OURS_HIDDEN)
+    optimizer = CONTENDERS[job.optimizer](read_schema(problem).space)
+    optimizer.set_params(max_evals=job.budget, random_state=job.seed)
+    with warnings.catch_warnings(), threadpool_limits(1):
+        warnings.simplefilter("ignore", UserWarning)
+        try:
+            optimizer._check(problem)
+        except ValueError:
+            return job._asdict()
+        start = time.process_time()
+        peak = timing._call_and_measure(optimizer.fit, problem)
+        seconds = time.process_time() - start
+        result = optimizer.result_
+        return job._asdict() | {
+            "error": FrontError()(result, problem),
+            "coverage": coverage(result, problem),
+            "n_solutions": len(result.F),
+            "seconds": seconds,
+            "nsga2_times": seconds / _time_unit() if timed else np.nan,
+            "peak_mb": round(peak),
+        }
+
+
+def coverage(result: Any, problem: Any) -> float:
+    """Return the share of ``F`` within 1.96 ``F_se`` of the truth. An unknown error is a miss."""
+    if not len(result.F):
+        return np.nan
+    truth = problem.expected(result.X)
+    rounding = 1e-12 * np.abs(truth).max(axis=0)
+    return float(np.mean(np.abs(result.F - truth) <= 1.96 * result.F_se + rounding))
+
+
+def read(path: Path) -> pd.DataFrame:
+    """Return the finished runs."""
+    if not path.exists():
+        return pd.DataFrame(columns=COLUMNS)
+    return pd.read_csv(path).drop_duplicates(list(Job._fields), keep="last")
+
+
+def resume(path: Path, wanted_again: Iterable[Job]) -> set[Job]:
+    """Drop the given runs and any half-written row from the file. Return the runs that stay."""
+    text = path.read_text() if path.exists() else ""
+    dropped = set(wanted_again)
+    rows = {_job(line): line for line in text.split("\n")[1:-1]}
+    rows = {job: line for job, line in rows.items() if job not in dropped}
+    kept = "".join(f"{line}\n" for line in (",".join(COLUMNS), *rows.values()))
+    if kept != text:
+        draft = path.with_suffix(".tmp")
+        draft.write_text(kept)
+        draft.replace(path)
+    return set(rows)
+
+
+def append(path: Path, row: dict[str, Any]) -> None:
+    """Add one finished run to the file."""
+    values = (row.get(name, "") for name in COLUMNS)
+    with path.open("a") as file:
+        file.write(",".join(f"{v:.4g}" if isinstance(v, float) else str(v) for v in values) + "\n")
+
+
+def _job(line: str) -> Job:
+    suite, case, optimizer, budget, seed = line.split(",")[:5]
+    return Job(suite, case, optimizer, int(budget), int(seed))

@@ -1,0 +1,80 @@
+"""The true quality of each optimizer's front at 200, 1,000 and 10,000 simulator calls.
+
+Each run is appended to a CSV file as it ends, and the same command again makes only the runs that
+are missing. docs/benchmarks/scoreboard.md describes the cases and the method.
+"""
+
+import argparse
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+from joblib import Parallel, delayed
+
+from benchmarks.ranking import report, runs
+from benchmarks.ranking.contenders import CONTENDERS, OURS, installed
+from benchmarks.suites import SUITES, case_names
+from benchmarks.timing import RESULTS
+
+PAGE = Path(__file__).parents[1] / "docs" / "benchmarks" / "scoreboard.md"
+
+
+def parse(argv: Sequence[str] | None) -> argparse.Namespace:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    names = {"nargs": "+", "choices": list(CONTENDERS), "metavar": "NAME"}
+    add("--suites", nargs="+", choices=SUITES, default=SUITES)
+    add("--cases", nargs="+", help="only these cases")
+    add("--optimizers", help=f"only these of {', '.join(CONTENDERS)}", **names)
+    add("--budgets", nargs="+", type=int, default=runs.BUDGETS)
+    add("--seeds", type=int, choices=range(1, runs.N_SEEDS + 1), default=runs.N_SEEDS)
+    add("--jobs", type=int, default=1, help="worker processes")
+    add("--redo", default=[], help="first forget these optimizers' selected runs", **names)
+    add("--csv", type=Path, default=RESULTS / "scoreboard.csv")
+    add("--report", action="store_true", help="run nothing and print the tables")
+    add("--write", action="store_true", help="run nothing and put the tables into the docs")
+    add("--quick", action="store_true", help="a few small runs that are not saved")
+    options = parser.parse_args(argv)
+    options.optimizers = list(dict.fromkeys((options.optimizers or []) + options.redo))
+    known = [case for suite in options.suites for case in case_names(suite)]
+    for case in set(options.cases or ()) - set(known):
+        parser.error(f"the chosen suites have no case {case!r}; they have {', '.join(known)}")
+    for name in set(options.optimizers) - set(installed()):
+        parser.error(f"{name} needs Optuna: pip install 'mosimopt[benchmarks]'")
+    if min(options.budgets) < 1:
+        parser.error(f"budgets must be at least 1, got {min(options.budgets)}")
+    return options
+
+
+def main(argv: Sequence[str] | None = None) -> None:
+    options = parse(argv)
+    if options.quick:
+        names = options.optimizers or ["NSGA2-x1", "RTEA", OURS]
+        jobs = runs.plan(["hard"], ["lattice"], names, [200], seeds=1)
+        rows = pd.DataFrame([runs.run(job, timed=False) for job in jobs], columns=runs.COLUMNS)
+        print(report.error_table(rows, "hard", 200))
+    elif options.write:
+        report.write_into(PAGE, report.report(runs.read(options.csv)))
+    elif options.report:
+        print(report.report(runs.read(options.csv)))
+    else:
+        fill(options)
+
+
+def fill(options: argparse.Namespace) -> None:
+    """Make the selected runs that the file lacks."""
+    selection = (options.suites, options.cases, options.optimizers or installed(), options.budgets)
+    # Every seed of a redone cell goes, or its median would mix old and new code.
+    stale = [job for job in runs.plan(*selection, runs.N_SEEDS) if job.optimizer in options.redo]
+    done = runs.resume(options.csv, stale)
+    jobs = [job for job in runs.plan(*selection, options.seeds) if job not in done]
+    print(f"{len(jobs)} runs to make; {options.csv} holds {len(done)}.", flush=True)
+    workers = Parallel(options.jobs, return_as="generator_unordered", batch_size=1)
+    for number, row in enumerate(workers(delayed(runs.run)(job) for job in jobs), start=1):
+        runs.append(options.csv, row)
+        outcome = f"{row['error']:.4f} in {row['seconds']:.1f} s" if "error" in row else "refused"
+        print(f"{number}/{len(jobs)}", *list(row.values())[1:5], outcome, flush=True)
+
+
+if __name__ == "__main__":
+    main()
