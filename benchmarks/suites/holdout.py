@@ -157,7 +157,7 @@ class Recipe(Synthetic):
         return np.column_stack([t**2 + g + tilt + 0.03 * passes, 1 - t + g - tilt + 0.6 / passes])
 
     def candidates(self) -> np.ndarray:
-        X = grid(range(5), range(4), range(3), 300 + 200 * ALONG[::50], [0], range(1, 13))
+        X = grid(range(5), range(4), range(3), 300 + 200 * ALONG[::20], [0], range(1, 13))
         X[:, 4] = self.best_dose(X)
         return X
 
