@@ -4,6 +4,7 @@ from mosimopt.comparison.runner import compare
 from mosimopt.confirmation import confirm
 from mosimopt.core.result import Result
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.optimizers.adaptive.estimator import AdaptiveParetoSearch
 from mosimopt.optimizers.baselines.nsga2 import NSGA2Baseline
 from mosimopt.optimizers.baselines.pymoo_optimizer import PymooOptimizer
 from mosimopt.optimizers.baselines.random_search import RandomSearch
@@ -21,6 +22,7 @@ __all__ = [
     "MMOBA",
     "MOCBA",
     "RTEA",
+    "AdaptiveParetoSearch",
     "EqualAllocation",
     "NSGA2Baseline",
     "Optimizer",

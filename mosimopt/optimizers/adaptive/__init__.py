@@ -1,0 +1,1 @@
+"""The recommended optimizer: a search guided by models whose errors it measures."""

@@ -1,0 +1,85 @@
+"""The public face of the adaptive search."""
+
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import ClassVar
+
+import pandas as pd
+
+from mosimopt.core.parameters import NONE, Rule, integer
+from mosimopt.core.result import Result
+from mosimopt.core.search import Context, Search
+from mosimopt.driver.abilities import RECOMMENDED, Abilities
+from mosimopt.driver.optimizer import Optimizer
+from mosimopt.optimizers.adaptive.search import AdaptiveSearch
+from mosimopt.optimizers.adaptive.settings import Parts
+from mosimopt.simulation.prior import SOURCE, read_prior
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class AdaptiveParetoSearch(Optimizer):
+    """The recommended optimizer: a good front from few noisy calls, with honest error bars.
+
+    It models each output with a Gaussian process, tests the models on every new batch, samples
+    where that best settles the front, and never stops exploring. The last calls are fresh
+    replications of the chosen solutions, which correct their reported values. It takes 1 to 5
+    objectives, up to 30 variables of any type, and noisy constraints, and uses common random
+    numbers where the problem gives control of its noise. It also takes the parameters of
+    :class:`Optimizer`, of which ``max_evals`` is the one to set.
+
+    Parameters
+    ----------
+    n_solutions : int, default=100
+        The most solutions to return, up to 1,000. They are spread to cover the front.
+    min_batch_size : int, default=10
+        The least number of calls that workers can share before the models are updated. Batches
+        grow beyond it as the run goes on. Raise it to keep more than ten workers busy from the start.
+    warm_start : Result, str, path, DataFrame or None, default=None
+        Earlier observations of the same problem: a result, a journal, or a table with a column for
+        each variable, objective and constraint. They do not count against ``max_evals``.
+
+    Attributes
+    ----------
+    result_ : Result
+        ``F`` and ``F_se`` combine the models with the fresh replications, so selection does not
+        flatter them. On a small budget some solutions have ``n_replications == 0``, and their values
+        are predictions. ``regions`` outlines the designs within about 2% of the front.
+
+    Warns
+    -----
+    UserWarning
+        If an objective shows no signal above its noise by the end of the run.
+
+    References
+    ----------
+    E. Snelson and Z. Ghahramani (2006). Sparse Gaussian processes using pseudo-inputs. Advances in
+    Neural Information Processing Systems 18, 1257-1264.
+
+    Examples
+    --------
+    >>> from mosimopt import AdaptiveParetoSearch
+    >>> from mosimopt.problems import AdditiveNoise
+    >>> from pymoo.problems import get_problem
+    >>> problem = AdditiveNoise(get_problem("zdt1", n_var=2), sigma=0.02)
+    >>> search = AdaptiveParetoSearch(max_evals=60, n_solutions=5, random_state=0)
+    >>> result = search.fit(problem).result_
+    >>> result.F.shape, bool((result.F_se < 0.1).all())
+    ((5, 2), True)
+    """
+
+    n_solutions: int = 100
+    min_batch_size: int = 10
+    warm_start: Result | str | os.PathLike[str] | pd.DataFrame | None = None
+
+    _rules: ClassVar[Mapping[str, Rule]] = {
+        "n_solutions": integer(1, 1000),
+        "min_batch_size": integer(1),
+        "warm_start": SOURCE | NONE,
+    }
+    _abilities: ClassVar[Abilities] = RECOMMENDED
+    _parts: ClassVar[Parts] = Parts()
+
+    def _search(self, context: Context) -> Search:
+        prior = None if self.warm_start is None else read_prior(self.warm_start, context.schema)
+        return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior, self._parts)

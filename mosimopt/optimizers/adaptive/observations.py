@@ -1,0 +1,118 @@
+"""What has been observed, pooled by point, in units of the search's own."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive.population import keys
+
+_QUANTUM = 2.0**-30
+
+
+def quantise(values: Array) -> Array:
+    """Round far below any meaningful precision, but above the rounding error of a change of units.
+
+    The search is chaotic, so without this it would take another path in other units.
+    """
+    return np.round(values / _QUANTUM) * _QUANTUM
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Each point's total weight, weighted mean and sum of squares, one column an output."""
+
+    weight: Array
+    mean: Array
+    squares: Array
+
+
+class Observations:
+    """Replications in the unit cube, with each output shifted and scaled by its first values.
+
+    Attributes
+    ----------
+    U, n, dof, failures, is_barred, latest : ndarray
+        One row a distinct point: its position, successful replications, degrees of freedom, calls
+        without values, whether it was declared infeasible, and its last values in the user's units.
+    owner, values, counts, stream : ndarray
+        One row a successful observation: its point, its values, how many replications it stands
+        for, and its common random stream (-1 for none).
+    """
+
+    def __init__(self, n_var: int, n_outputs: int) -> None:
+        self.origin, self.unit = np.zeros(n_outputs), np.zeros(n_outputs)
+        self._index: dict[bytes, int] = {}
+        self.U, self.latest = np.empty((0, n_var)), np.empty((0, n_outputs))
+        self.n, self.dof, self.failures = np.empty((3, 0), dtype=int)
+        self.is_barred = np.empty(0, dtype=bool)
+        self.owner, self.counts, self.stream = np.empty((3, 0), dtype=int)
+        self.values = np.empty((0, n_outputs))
+
+    @property
+    def n_calls(self) -> int:
+        """The simulator calls on record, those of a warm start included."""
+        return int(self.n.sum() + self.failures.sum())
+
+    def find(self, U: Array) -> Array:
+        """Return the row of each point, or -1 for a new one."""
+        return np.array([self._index.get(key, -1) for key in keys(U)], dtype=int)
+
+    def add(
+        self, U: Array, values: Array, counts: Array | int = 1, stream: Array | int = -1
+    ) -> None:
+        """Record one observation a row. NaN marks a call without values."""
+        rows = self._intern(U)
+        good = np.isfinite(values).all(axis=1)
+        np.add.at(self.failures, rows[~good], 1)
+        if good.any():
+            self._set_units(values[good])
+            self.latest[rows[good]] = values[good]
+            self.owner = np.r_[self.owner, rows[good]]
+            self.counts = np.r_[self.counts, np.broadcast_to(counts, len(U))[good]]
+            self.stream = np.r_[self.stream, np.broadcast_to(stream, len(U))[good]]
+            self.values = np.vstack([self.values, self.standardise(values[good])])
+        self.n = np.bincount(self.owner, self.counts, len(self.U)).astype(int)
+        self.dof = np.maximum(np.bincount(self.owner, minlength=len(self.U)) - 1, 0)
+
+    def bar(self, U: Array) -> None:
+        """Mark observed points as declared infeasible."""
+        self.is_barred[self.find(U)] = True
+
+    def standardise(self, values: Array) -> Array:
+        """Return values in the search's units."""
+        return quantise((values - self.origin) / np.where(self.unit > 0, self.unit, 1.0))
+
+    def pool(self, values: Array, weights: Array | float = 1.0) -> Moments:
+        """Return the moments by point of one row of values for each observation."""
+        weights = np.broadcast_to(weights * self.counts[:, None], values.shape)
+        anchor = np.zeros((len(self.U), values.shape[1]))
+        anchor[self.owner] = values  # measured from a value of its own, a constant stays exact
+        offsets = values - anchor[self.owner]
+        weight = np.maximum(self._total(weights), 1e-9)
+        shift = self._total(weights * offsets) / weight
+        squares = self._total(weights * (offsets - shift[self.owner]) ** 2)
+        return Moments(weight, anchor + shift, squares)
+
+    def _total(self, values: Array) -> Array:
+        return np.column_stack([np.bincount(self.owner, v, len(self.U)) for v in values.T])
+
+    def _intern(self, U: Array) -> Array:
+        index = self._index
+        rows = np.array([index.setdefault(key, len(index)) for key in keys(U)], dtype=int)
+        for name in ("U", "latest", "failures", "is_barred"):
+            old = getattr(self, name)
+            new = np.zeros((len(index) - len(old), *old.shape[1:]), dtype=old.dtype)
+            setattr(self, name, np.concatenate([old, new]))
+        self.U[rows] = U
+        return rows
+
+    def _set_units(self, values: Array) -> None:
+        """Fix an output's unit when it first varies. Low quantiles ignore huge penalty values."""
+        if not len(self.values):
+            self.origin = np.quantile(values, 0.25, axis=0, method="lower")
+        for k in np.flatnonzero(self.unit == 0):
+            distance = np.abs(values[:, k] - self.origin[k])
+            if distance.any():
+                # An irrational factor keeps whole-number outputs off the rounding boundaries.
+                self.unit[k] = np.pi * np.quantile(distance[distance > 0], 0.25)

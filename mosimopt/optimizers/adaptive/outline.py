@@ -1,0 +1,64 @@
+"""Boxes around the near-optimal part of the design space."""
+
+import numpy as np
+
+from mosimopt.core.regions import Regions
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive.evolution import vary
+from mosimopt.optimizers.adaptive.landscape import Landscape
+
+#: How far behind the front a near-optimal point may be, as a share of the front's range.
+NEAR = 0.02
+_N_TRIALS = 1500
+_DEPTH = 4
+_PADDING = 0.01
+
+
+def near_optimal(land: Landscape, solutions: Array) -> Array:
+    """Return the solutions, and points around them that may be within ``NEAR`` of the front."""
+    rng = np.random.default_rng(0)  # the search's own generator must not advance
+    parents = solutions[np.arange(_N_TRIALS) % len(solutions)]
+    trials = land.surrogate(vary(land.cube, parents, solutions, 0.01, rng))
+    front = land.goal.objectives(land.surrogate(solutions))
+    return np.vstack([solutions, trials.U[land.goal.behind(trials, front) <= NEAR]])
+
+
+def outline(space: Space, X: Array, iteration: int) -> Regions:
+    """Tile the space with boxes, and retain those that hold the points.
+
+    A box is trimmed to its points and then halved across its longest side, a few times over.
+    Until the end, the upper bound of a discrete side is one past its last value.
+    """
+    padding = np.where(space.is_discrete, 0.0, _PADDING * space.width)
+    boxes: list[tuple[Array, Array, int]] = []
+
+    def divide(lower: Array, upper: Array, X: Array, depth: int) -> None:
+        low = np.maximum(X.min(axis=0) - padding, lower)
+        high = np.minimum(X.max(axis=0) + padding + space.is_discrete, upper)
+        for j in range(space.n_var):
+            side = np.arange(space.n_var) == j
+            if low[j] > lower[j]:
+                boxes.append((lower, np.where(side, low, upper), iteration))
+            if high[j] < upper[j]:
+                boxes.append((np.where(side, high, lower), upper, iteration))
+            lower, upper = np.where(side, low, lower), np.where(side, high, upper)
+        # Halve where that lets the most be trimmed next.
+        middle = 0.5 * (X.min(axis=0) + X.max(axis=0))
+        middle = np.where(space.is_discrete, np.floor(middle) + 1, middle)
+        below = X < middle
+        splittable = np.flatnonzero(below.any(axis=0) & ~below.all(axis=0))
+        if depth == _DEPTH or len(X) < 20 or not len(splittable):
+            boxes.append((lower, upper, 0))
+            return
+        j = min(splittable, key=lambda j: volume(X[below[:, j]]) + volume(X[~below[:, j]]))
+        side = np.arange(space.n_var) == j
+        divide(lower, np.where(side, middle, upper), X[below[:, j]], depth + 1)
+        divide(np.where(side, middle, lower), upper, X[~below[:, j]], depth + 1)
+
+    def volume(X: Array) -> float:
+        return float(np.prod((np.ptp(X, axis=0) + 2 * padding + space.is_discrete) / space.width))
+
+    divide(space.lower, space.upper + space.is_discrete, X, 0)
+    lower, upper, pruned_at = map(np.array, zip(*boxes, strict=True))
+    return Regions(space, lower, upper - space.is_discrete, pruned_at)

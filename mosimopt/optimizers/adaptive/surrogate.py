@@ -1,0 +1,251 @@
+"""Estimates of every output at any point, from the models and the point's own replications."""
+
+import numpy as np
+
+from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive.cube import Cube
+from mosimopt.optimizers.adaptive.gaussian_process import GaussianProcess, Sample
+from mosimopt.optimizers.adaptive.noise import NoiseModel
+from mosimopt.optimizers.adaptive.observations import Moments, Observations
+from mosimopt.optimizers.adaptive.population import Population
+from mosimopt.optimizers.adaptive.settings import S
+from mosimopt.optimizers.adaptive.streams import shared_noise
+from mosimopt.optimizers.adaptive.trend import Trend, n_directions
+
+_MAX_POINTS = 1800
+_RETUNE_GROWTH = 1.35
+_DOUBTS = np.geomspace(1, 300, 18)[:, None]
+
+
+def blend(
+    mean: Array, variance: Array, misfit: Array, observed: Array, noise: Array, n: Array
+) -> tuple[Array, Array]:
+    """Return estimates and their variances, from a model's means and points' own.
+
+    ``variance`` is that of the model's mean, ``misfit`` that of the truth around it, and ``noise``
+    that of ``observed``. Where the two differ by more than chance allows, the model is taken to be
+    wrong. Below three replications that takes far more, because noise may have heavy tails.
+    """
+    surprise = np.where(n >= 3, 3.5, 15.0)
+    excess = (observed - mean) ** 2 - surprise**2 * (noise + misfit)
+    misfit = misfit + np.maximum(excess, 0) + 1e-30
+    own = misfit / (misfit + noise)
+    return own * observed + (1 - own) * mean, own * noise + (1 - own) ** 2 * variance
+
+
+class Surrogate:
+    """A Gaussian process and a noise model for each output, and one more for the risk of failure.
+
+    Attributes
+    ----------
+    seen : Population
+        The observed points with their best estimates.
+    moments : Moments
+        Their replications, less what common streams share.
+    surprise : ndarray
+        By how many standard errors each of their means is better than the models say.
+    doubt : ndarray
+        The factor by which each model has understated its variance on points that were new to it.
+    """
+
+    def __init__(self, cube: Cube, data: Observations) -> None:
+        self.cube, self.data = cube, data
+        n_outputs = len(data.unit)
+        self.models = [GaussianProcess(cube) for _ in range(n_outputs)]
+        self.doubt = np.ones(n_outputs)
+        self.level_variance = np.zeros(n_outputs)
+        self.is_fitted = False
+        self._hazard: GaussianProcess | None = None
+        self._tuned_at = 0
+        self._directions = np.zeros((len(cube.ordered), n_directions(cube)))
+        self._smooth, self._variance, self._misfit = np.empty((3, 0, n_outputs))
+
+    @property
+    def is_noisy(self) -> bool:
+        """Whether any output has differed between replications."""
+        return any(model.level for model in self._raw_noise)
+
+    def absorb(self, probes: Array) -> None:
+        """Take in new observations without refitting, and test the models on those at ``probes``."""
+        data, n_old = self.data, len(self._smooth)
+        raw = data.pool(data.values)
+        if not self.is_fitted:
+            self.moments = raw
+            self.seen = Population(data.U, raw.mean, np.zeros_like(raw.mean), self._known_risk())
+            return
+        mean, variance = self._predict(data.U[n_old:])
+        noise = self.noise(data.U[n_old:], mean, raw=True) / raw.weight[n_old:]
+        first = blend(
+            mean, 0 * mean, variance * self.doubt, raw.mean[n_old:], noise, data.n[n_old:, None]
+        )[0]
+        value = np.vstack([self.seen.mean, first])
+        self._smooth = np.vstack([self._smooth, mean])
+        self._variance = np.vstack([self._variance, np.zeros_like(mean)])
+        self._misfit = np.vstack([self._misfit, variance * self.doubt])
+        self._fit_noise(raw, value)
+        rows = data.find(probes)
+        rows = rows[(rows >= n_old) & (data.n[rows] > 0)]
+        self._check(rows, variance[rows - n_old])
+        self._estimate()
+
+    def fit(
+        self,
+        rows: Array,
+        remoteness: Array,
+        conflict: Array,
+        rng: np.random.Generator,
+        retune: bool,
+    ) -> None:
+        """Refit to the points ``rows``, which run from the most relevant to the least."""
+        data = self.data
+        if not self.is_fitted:
+            self._smooth = self.moments.mean.copy()
+            self._variance, self._misfit = np.zeros_like(self._smooth), np.ones_like(self._smooth)
+            self._fit_noise(self.moments, self._smooth)
+        # Weighted sampling without replacement: near the front first, but something everywhere.
+        weight = np.sqrt(data.n[rows]) / (np.arange(len(rows)) + 50.0)
+        order = np.argsort(rng.exponential(size=len(rows)) / weight)[:_MAX_POINTS]
+        rows, remoteness = rows[order], remoteness[order]
+        U, n_calls = data.U[rows], data.n_calls
+        retune |= n_calls >= _RETUNE_GROWTH * self._tuned_at
+        if retune:
+            self._tuned_at = n_calls
+            self._turn(U[:200])
+            self.trend = Trend(self.cube, U[: S.ntune], conflict, self._directions)
+        E = self.trend.embed(U)
+        T = self.trend(E)
+        for k, model in enumerate(self.models):
+            noise = self._noise[rows, k] / self.moments.weight[rows, k]
+            sample = Sample(E, T, self.moments.mean[rows, k], noise, remoteness[:, k])
+            if retune:
+                model.tune(
+                    sample[: S.ntune], self.trend, S.mtune, S.steps, self._residual_noise[k].dof
+                )
+            fitted = model.fit(sample, self.trend, S.nbasis)
+            self._smooth[rows, k], self._variance[rows, k], self._misfit[rows, k] = fitted
+        if data.failures.any():
+            self._fit_hazard(rows, rng, retune)
+        self.is_fitted = True
+        self._estimate()
+
+    def __call__(self, U: Array) -> Population:
+        """Return the best estimates at any points."""
+        mean, variance = self._predict(U)
+        se, risk = np.sqrt(variance * self.doubt), np.zeros(len(U))
+        rows = self.data.find(U)
+        rows[rows >= len(self.seen)] = -1
+        known = (rows >= 0) & self._has_values[rows]
+        if self._hazard is not None:
+            E = self.trend.embed(U)
+            risk = (self._hazard.predict(E, self.trend(E))[0] - self._base_risk) / (
+                1 - self._base_risk
+            )
+            settled = known | ((rows >= 0) & (self.seen.risk[rows] > 0))
+            risk[settled] = self.seen.risk[rows[settled]]
+        mean[known], se[known] = self.seen.mean[rows[known]], self.seen.se[rows[known]]
+        return Population(U, mean, se, risk)
+
+    def model_error(self, U: Array) -> Array:
+        """Return the standard errors that new points would have in the place of these."""
+        return np.sqrt(self._predict(U)[1] * self.doubt)
+
+    def gradients(self, U: Array) -> Array:
+        """Return the gradients of the models' means, by point, output and ordered variable."""
+        E = self.trend.embed(U)
+        return np.stack([model.gradient(E) for model in self.models], axis=1)
+
+    def influences(self, U: Array) -> list[tuple[Array, Array]]:
+        """Return :meth:`GaussianProcess.influence` for each output."""
+        E = self.trend.embed(U)
+        T = self.trend(E)
+        return [model.influence(E, T) for model in self.models]
+
+    def noise(self, U: Array, mean: Array, *, raw: bool = False) -> Array:
+        """Return the variance of a replication: all of it, or what common streams leave."""
+        noise = _variances(
+            self._raw_noise if raw else self._residual_noise, self.cube.embed(U), mean
+        )
+        return noise if raw else noise * [model.noise_factor for model in self.models]
+
+    def _predict(self, U: Array) -> tuple[Array, Array]:
+        E = self.trend.embed(U)
+        T = self.trend(E)
+        mean, variance = np.transpose([model.predict(E, T) for model in self.models], (1, 2, 0))
+        return mean, variance
+
+    def _fit_noise(self, raw: Moments, value: Array) -> None:
+        """Model the noise, remove what common streams share, and model what is left."""
+        data, E = self.data, self.cube.embed(self.data.U)
+
+        def fit(moments: Moments) -> list[NoiseModel]:
+            columns = zip(value.T, moments.squares.T, strict=True)
+            return [NoiseModel(E, v, squares, data.dof) for v, squares in columns]
+
+        self.moments = raw
+        self._raw_noise = self._residual_noise = fit(raw)
+        self._noise = _variances(self._raw_noise, E, value)
+        if self.is_fitted and (data.stream >= 0).any():
+            values, weights = data.values.copy(), np.ones_like(data.values)
+            for k in np.flatnonzero([model.level for model in self._raw_noise]):
+                residual = values[:, k] - self._smooth[data.owner, k]
+                error = (self._variance + self._misfit)[data.owner, k]
+                shared = shared_noise(data.stream, residual, self._noise[data.owner, k], error)
+                values[:, k] -= shared.effect
+                weights[:, k], self.level_variance[k] = shared.weight, shared.level_variance
+            self.moments = data.pool(values, weights)
+            self._residual_noise = fit(self.moments)
+            self._noise = _variances(self._residual_noise, E, value)
+
+    def _check(self, rows: Array, variance: Array) -> None:
+        """Update the doubt from points that the models predicted before seeing them."""
+        residual = (self.moments.mean - self._smooth)[rows]
+        total = _DOUBTS[..., None] * variance + (self._noise / self.moments.weight)[rows]
+        loss = (0.5 * np.log(total) + 4.5 * np.log1p(residual**2 / total / 8)).sum(
+            axis=1
+        )  # Student
+        loss += 2 * (np.log(_DOUBTS) - 0.7 * np.log(self.doubt)) ** 2
+        self.doubt = _DOUBTS[loss.argmin(axis=0), 0]
+
+    def _estimate(self) -> None:
+        data, own = self.data, self.moments
+        noise = self._noise * [model.noise_factor for model in self.models] / own.weight
+        self.surprise = (
+            (self._smooth - own.mean) / np.sqrt(noise + self._misfit + 1e-30) * (noise > 0)
+        )
+        noise = np.maximum(noise, own.squares / own.weight / (data.dof[:, None] + 1))
+        mean, variance = blend(
+            self._smooth, self._variance, self._misfit, own.mean, noise, data.n[:, None]
+        )
+        self._has_values = data.n > 0
+        self.seen = Population(data.U, mean, np.sqrt(variance), self._known_risk())
+
+    def _known_risk(self) -> Array:
+        data = self.data
+        return 1.0 * (data.is_barred | ((data.n == 0) & (data.failures >= 3)))
+
+    def _turn(self, U: Array) -> None:
+        """Find the directions in which the gradients change most among the given points."""
+        if self.is_fitted and self._directions.size:
+            G = self.gradients(U)
+            size = np.sqrt((G**2).sum(axis=2).mean(axis=0))[:, None] + 1e-30
+            G = ((G - G.mean(axis=0)) / size).reshape(-1, G.shape[2])
+            axes = np.linalg.eigh(G.T @ G)[1][:, ::-1]
+            self._directions = axes[:, : self._directions.shape[1]].copy()
+
+    def _fit_hazard(self, rows: Array, rng: np.random.Generator, retune: bool) -> None:
+        """Model the share of calls without values. Failures that strike anywhere are no risk."""
+        data = self.data
+        failed = rng.permutation(np.flatnonzero(data.n == 0))[: S.ntune]
+        rows = rng.permutation(np.r_[rows[: S.ntune], failed])
+        E, calls = self.trend.embed(data.U[rows]), (data.n + data.failures)[rows]
+        share = np.where(data.is_barred[rows], 1.0, data.failures[rows] / calls)
+        sample = Sample(E, self.trend(E), share, np.full(len(rows), 0.01), np.zeros((len(rows), 2)))
+        if retune or self._hazard is None:
+            self._hazard = self._hazard or GaussianProcess(self.cube)
+            self._hazard.tune(sample[: S.ntune], self.trend, S.mtune, S.steps, 2)
+        fitted = self._hazard.fit(sample, self.trend, S.mtune)[0]
+        self._base_risk = float(np.clip(np.quantile(fitted, 0.25), 0, 0.9))
+
+
+def _variances(models: list[NoiseModel], E: Array, value: Array) -> Array:
+    return np.column_stack([model(E, v) for model, v in zip(models, value.T, strict=True)])
