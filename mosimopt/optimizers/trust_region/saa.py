@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from mosimopt.core.parameters import CALLABLE, Rule, integer, number, one_of
+from mosimopt.core.parameters import BOOLEAN, CALLABLE, Rule, integer, number, one_of
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.space import Space
@@ -61,7 +61,11 @@ class SAATrustRegion(Optimizer):
         paper's experiments use 1.
     min_isolation : float, default=0.001
         The paper's delta, with each objective scaled by the front's range. Once no point is
-        this isolated, the ends of the front come first.
+        this isolated, an end of the front is chosen.
+    ends_first : bool, default=True
+        Not in the paper. While an end of the front still advances, it gets every other
+        iteration. After that, a region reaches at most halfway across the gap that it is to
+        fill. ``False`` is the paper's Step 1.
 
     The parameters of :class:`Optimizer` apply as well.
 
@@ -95,6 +99,7 @@ class SAATrustRegion(Optimizer):
     shrink_factor: float = 0.7
     growth_factor: float = 2.0
     min_isolation: float = 0.001
+    ends_first: bool = True
 
     _rules: ClassVar[Mapping[str, Rule]] = {
         "sample_size": _SAMPLE_SIZE | one_of("growing") | CALLABLE,
@@ -105,6 +110,7 @@ class SAATrustRegion(Optimizer):
         "shrink_factor": number(0, 1),
         "growth_factor": number(1, ends="[)"),
         "min_isolation": number(0, ends="[)"),
+        "ends_first": BOOLEAN,
     }
     _abilities: ClassVar[Abilities] = Abilities(
         min_objectives=2,

@@ -21,6 +21,10 @@ if TYPE_CHECKING:
 MU, BETA, OMEGA = 100.0, 10.0, 0.1
 #: Each history entry holds a whole front, so the next waits until the calls have grown this much.
 _HISTORY_GROWTH = 1.01
+#: A step of this share of the radius was held back by the region.
+_FULL_STEP = 0.99
+#: A larger sample raises every radius to this share of the first.
+_REOPENED = 0.1
 
 Stage = Literal["start", "growth", "design", "solutions", "finished"]
 
@@ -37,7 +41,7 @@ class TrustRegionSearch(Search):
         self.radii = np.empty(0)  # one for each of them
         self._new: dict[int, float] = {}  # this iteration's usable points, with their radii
         self.centre, self.radius = -1, float(settings.radius)  # the trust region
-        self._stays = False  # whether Step 8 keeps the centre
+        self._advancing: set[int] = set()  # unvisited points that a full step on f_1 or f_2 gave
         self._reported = 0
         self._answer: Answer | None = None
         self._wait_for("start", x0)
@@ -89,17 +93,33 @@ class TrustRegionSearch(Search):
 
     def select_centre(self) -> None:  # Step 1
         settings = self.settings
-        if self._stays:
-            self.radius *= settings.shrink_factor
-        else:
-            F = self.sample.F[self.front]
-            row = most_isolated(F, self.radii, settings.min_isolation, settings.min_radius)
-            if row is None:
-                self._stage = "finished"
-                return
-            self.centre, self.radius = int(self.front[row]), float(self.radii[row])
+        F = self.sample.F[self.front]
+        row = most_isolated(F, self.radii, settings.min_isolation, settings.min_radius)
+        if row is None:
+            self._stage = "finished"
+            return
+        radius = self.radii[row]
+        if settings.ends_first:
+            row, radius = self._ends_first(row)
+        self._advancing.discard(self.front[row])
+        self.centre = int(self.front[row])
+        self.place_region(float(radius))
+
+    def _ends_first(self, row: int) -> tuple[int, float]:
+        """Give every other turn to an end that still advances. With none, fit radii to gaps."""
+        last = len(self.front) - 1
+        ends = [end for end in (0, last) if self.front[end] in self._advancing]
+        if ends and self.iteration % 2:
+            row = min(ends, key=lambda end: self.front[end])  # the one that has waited longer
+        if ends or row in (0, last):
+            return row, self.radii[row]
+        U = self.space.to_unit(self.ledger.X[self.front[row - 1 : row + 2]])
+        gap = np.linalg.norm(np.diff(U, axis=0), axis=1).max()
+        return row, min(self.radii[row], gap / 2)
+
+    def place_region(self, radius: float) -> None:
+        self.radius = self._incumbent_radius = radius
         self._origin = self.space.to_unit(self.ledger.X[self.centre])
-        self._incumbent_radius = self.radius
         self.place_design()
 
     def place_design(self) -> None:  # Step 2
@@ -136,17 +156,12 @@ class TrustRegionSearch(Search):
         self._wait_for("solutions", self._points(self._solutions))
 
     def finish_iteration(self, ids: Array) -> None:
-        settings = self.settings
         ratios, best_ratio = self.reduction_ratios(ids)
         self.update_radii(ids, ratios)
         self.update_front()
-        self._stays = (  # Step 8
-            best_ratio < settings.success_ratio
-            and settings.shrink_factor * self.radius > settings.min_radius
-        )
         self.iteration += 1
         if not self._starts_to_grow():
-            self.select_centre()
+            self.evaluate_iteration(best_ratio)
 
     def reduction_ratios(self, ids: Array) -> tuple[Array, float]:  # Step 5
         """Return rho for each of the three solutions, and the largest rho-tilde."""
@@ -165,9 +180,12 @@ class TrustRegionSearch(Search):
     def update_radii(self, ids: Array, ratios: Array) -> None:  # Step 6
         settings, radius = self.settings, self.radius
         shrunk = settings.shrink_factor * radius
-        reach = settings.growth_factor * radius * np.linalg.norm(self._solutions, axis=1)
-        grown = np.clip(reach, radius, settings.max_radius)
-        self._note(ids, np.where(ratios >= settings.success_ratio, grown, shrunk))
+        lengths = np.linalg.norm(self._solutions, axis=1)
+        grown = np.clip(settings.growth_factor * radius * lengths, radius, settings.max_radius)
+        succeeded = ratios >= settings.success_ratio
+        self._note(ids, np.where(succeeded, grown, shrunk))
+        if radius > settings.min_radius:
+            self._advancing.update(ids[:2][(succeeded & (lengths > _FULL_STEP))[:2]].tolist())
         # The paper keeps the centre's radius, and a second visit would repeat the first.
         self.radii[self.front == self.centre] = shrunk
 
@@ -178,6 +196,13 @@ class TrustRegionSearch(Search):
         best = np.flatnonzero(nondominated(self.sample.F[ids]))
         best = best[np.unique(self.sample.F[ids[best], 0], return_index=True)[1]]
         self.front, self.radii, self._new = ids[best], radii[best], {}
+
+    def evaluate_iteration(self, best_ratio: float) -> None:  # Step 8
+        shrunk = self.settings.shrink_factor * self.radius
+        if best_ratio < self.settings.success_ratio and shrunk > self.settings.min_radius:
+            self.place_region(shrunk)
+        else:
+            self.select_centre()
 
     def _starts_to_grow(self) -> bool:
         """Ask for the replications that the schedule adds, if an iteration can follow them."""
@@ -198,10 +223,10 @@ class TrustRegionSearch(Search):
     def change_sample(self, ids: Array) -> None:
         """Go on to the larger sample's problem, in which no point has converged yet."""
         usable = self.sample.is_usable(ids)
-        self.front, self._answer, self._stays = ids[usable], None, False
+        self.front, self._answer = ids[usable], None
         if not len(self.front):
             return self._wait_for("start", self.space.sample(1, self.rng))
-        self.radii = np.maximum(self.radii[usable], OMEGA * self.settings.radius)
+        self.radii = np.maximum(self.radii[usable], _REOPENED * self.settings.radius)
         self.sample.replications(self.front)
         self.update_front()
         return self.select_centre()
