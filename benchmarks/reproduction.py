@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
+from PIL import Image
 
 from benchmarks.timing import RESULTS
 
@@ -48,4 +49,6 @@ def keep(name: str, figure: Figure, options: argparse.Namespace) -> None:
     """Save a picture for the docs."""
     if not options.quick:
         IMAGES.mkdir(exist_ok=True)
-        figure.savefig(IMAGES / f"{name}.png", dpi=75, pil_kwargs={"optimize": True})
+        path = IMAGES / f"{name}.png"
+        figure.savefig(path, dpi=75)
+        Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
