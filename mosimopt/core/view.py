@@ -98,6 +98,8 @@ def _paragraph(text: str, style: str = "") -> str:
 def _cell(text: str) -> str:
     """Escape a table's entry. One that is cut short shows in full under the pointer."""
     whole, short = printable(text), shortened(text)
+    if _FIGURES.fullmatch(whole):  # padding as wide as a digit keeps the column in line
+        return _escaped(re.sub("(?<= ) ", "\N{FIGURE SPACE}", whole))
     if short == whole:
         return _escaped(whole)
     return f'<span title="{html.escape(whole)}">{_escaped(short)}</span>'

@@ -1,4 +1,4 @@
-"""The boxes into which a branch-and-bound run cut the design space."""
+"""The boxes into which a run cut the design space."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -34,7 +34,7 @@ def plot_regions(
     Parameters
     ----------
     optimizer_or_result : Optimizer or Result
-        A fitted branch-and-bound optimizer, or its result.
+        A fitted optimizer whose result has ``regions``, or that result.
     variables : str or list of str, optional
         One or two variables to show. Unnamed ones are ``"x1"``, ``"x2"`` and so on. The default
         is the first two that are not fixed.
@@ -58,8 +58,8 @@ def plot_regions(
     regions, space = result.regions, result._schema.space
     if regions is None:
         raise ValueError(
-            "This result has no regions. They come with the result_ of a branch-and-bound "
-            "optimizer, such as SingleObservationMOPBnB."
+            "This result has no regions. They come with the result_ of AdaptiveParetoSearch and "
+            "of the branch-and-bound optimizers."
         )
     columns = _columns(space.variables, variables)
     shown = [space.variables[i] for i in columns]
@@ -109,6 +109,10 @@ def _beside(column: Array, height: float) -> Array:
 def _pruned(ax: Axes, boxes: Array, iterations: Array) -> None:
     """Shade the boxes from light to dark, the last pruned on top."""
     if not len(boxes):
+        return
+    if np.ptp(iterations) == 0:  # a scale with one shade would say nothing
+        style: dict[str, Any] = {"facecolor": "#C6DBEF", "edgecolor": "white", "linewidth": 0.4}
+        ax.add_collection(PolyCollection(list(boxes), label="pruned", gid="pruned", **style))
         return
     order = np.argsort(iterations, kind="stable")
     last = iterations.max()

@@ -54,7 +54,7 @@ def test_discrete_variables_get_whole_cells_and_their_own_values():
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("staff", "rule")
     assert_allclose(boxes(ax, "retained"), [[2.5, -0.5, 4.5, 1.5]])
     assert [t.get_text() for t in ax.get_yticklabels()] == ["fifo", "lifo"]
-    assert legend_of(ax) == ["retained (50% of the space)", "solutions"]
+    assert legend_of(ax) == ["pruned", "retained (50% of the space)", "solutions"]
     ax = plot_regions(mixed_result(), variables=["open", "fixed"], ax=new_axes())
     assert {"False", "True", "3.0"} <= set(rendered(ax))
 
