@@ -1,17 +1,22 @@
 """Honest estimates of the chosen solutions, from replications that played no part in the choice."""
 
+from dataclasses import dataclass
+
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import eigh
+from scipy.special import softmax
 
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.population import Population
 from mosimopt.optimizers.adaptive.settings import S
 from mosimopt.optimizers.adaptive.surrogate import Surrogate, blend
 
-#: Factors by which the models may have understated their variance, and their prior weights.
-_FACTORS = np.geomspace(0.25, 256, 11)
-#: Variances of errors that neighbours do not share, as multiples of the models' own.
-_ROUGHNESS = np.array([0.0, 1.0, 8.0, 64.0])
+#: Factors by which the models may have misjudged their variance.
+_FACTORS = 2.0 ** np.arange(-1, 9)
+#: The weight of a belief's private variances, more of them as a share of its whole variance, and
+#: the negative log of the prior probability.
+_ROUGHNESS = ((0.1, 0.0, 0.0), (1.0, 0.0, 1.2), (10.0, 1.0, 4.7))
+_REACH = 0.2
 
 
 def confirmed(
@@ -29,15 +34,28 @@ def confirmed(
         squares = np.bincount(owner, (values[:, k] - observed[owner]) ** 2, len(n))
         variance = _fresh_noise(noise[:, k], squares, np.maximum(n - 1, 0)) / np.maximum(n, 1)
         private = missed + surrogate.models[k].misfit(np.zeros((len(n), 2)))
-        covariance = rows @ rows.T + np.diag(private)
-        stretch = se[:, k] / np.sqrt(np.diag(covariance))
+        stretch = se[:, k] / np.sqrt((rows**2).sum(axis=1) + private)
+        rows = rows * stretch[:, None]
+        # A model's form is never quite right, which errs smoothly along the front.
+        place = mean[:, k] / (_REACH * np.ptp(mean[:, k]) + 1e-30)
+        bias = 0.5 * np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(se[:, k], se[:, k])
         level = np.sqrt(surrogate.level_variance[k] * noise[:, k])
-        covariance = covariance * np.outer(stretch, stretch)
+        belief = Belief(mean[:, k].copy(), rows @ rows.T + bias, private * stretch**2, level)
         if S.log is not None:
             S.log.append(
-                (mean[:, k].copy(), covariance, level, observed, variance, n, private * stretch**2)
+                (
+                    belief.mean,
+                    rows @ rows.T + np.diag(belief.private),
+                    level,
+                    observed,
+                    variance,
+                    n,
+                    belief.private,
+                )
             )
-        mean[:, k], se[:, k] = reconcile(mean[:, k], covariance, level, observed, variance, n)
+        mean[:, k], se[:, k] = reconcile(belief, observed, variance, n)
+        is_exact = (n > 0) & (variance == 0)
+        mean[is_exact, k], se[is_exact, k] = observed[is_exact], 0.0
     return Population(solutions.U, mean, se, solutions.risk)
 
 
@@ -48,36 +66,50 @@ def _fresh_noise(expected: Array, squares: Array, dof: Array) -> Array:
     return (20 * expected + squares) / (20 + dof)
 
 
-def reconcile(
-    mean: Array, covariance: Array, level: Array, observed: Array, noise: Array, n: Array
-) -> tuple[Array, Array]:
-    """Return the posterior means and standard deviations of values with a doubtful prior.
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """One output at the solutions, before the fresh replications.
 
-    The prior is a mixture: the model's ``covariance`` at several sizes, with and without errors
-    that neighbours do not share. The fresh means ``observed``, of ``n`` replications and with
-    variances ``noise``, decide the weights. ``level`` is the deviation of a shift common to all.
+    Its errors are the sum of three parts: a ``smooth`` covariance, ``private`` variances that
+    neighbours do not share, and a shift common to all, with the deviations ``level``.
     """
-    seen, own = n > 0, np.diag(covariance)
-    if not own.any():
-        return np.where(seen, observed, mean), np.sqrt(noise) * seen
-    # The search prefers points where the model is too hopeful, which biases them all alike.
-    covariance = covariance + 0.3 * np.outer(np.sqrt(own), np.sqrt(own))
-    residual = (observed - mean)[seen]
-    floor = np.diag(noise[seen] + 1e-8 * own.max())
+
+    mean: Array
+    smooth: Array
+    private: Array
+    level: Array
+
+
+def reconcile(belief: Belief, observed: Array, noise: Array, n: Array) -> tuple[Array, Array]:
+    """Return posterior means and standard deviations, allowing that the belief is too sure.
+
+    The prior is a mixture of the belief at several sizes and degrees of roughness. The fresh means
+    ``observed``, of ``n`` replications and with variances ``noise``, decide the weights.
+    """
+    seen, own, level = n > 0, np.diag(belief.smooth) + belief.private, belief.level
+    residual = (observed - belief.mean)[seen]
+    known = np.diag(noise[seen] + 1e-8 * (own + level**2).max() + 1e-30) + np.outer(
+        level[seen], level[seen]
+    )
     shifts, variances, losses = [], [], []
-    for roughness in _ROUGHNESS:
+    for private, extra, cost in _ROUGHNESS:
+        prior = belief.smooth + np.diag(private * belief.private + extra * own)
+        # In this basis the fresh means are independent, whatever the size of the prior.
+        ratios, basis = eigh(prior[np.ix_(seen, seen)], known)
+        z, common, scalable = (
+            residual @ basis,
+            np.outer(level, level[seen] @ basis),
+            prior[:, seen] @ basis,
+        )
         for factor in _FACTORS:
-            prior = factor * (covariance + roughness * np.diag(own)) + np.outer(level, level)
-            root = np.linalg.cholesky(prior[np.ix_(seen, seen)] + floor)
-            solved = solve_triangular(root, np.column_stack([residual, prior[seen]]), lower=True)
-            z, gain = solved[:, 0], solved[:, 1:]
-            shifts.append(z @ gain)
-            variances.append(np.diag(prior) - (gain**2).sum(axis=0))
-            doubt = np.log(factor) ** 2 / 4 + 1.5 * np.log1p(roughness)
-            losses.append(0.5 * z @ z + np.log(np.diag(root)).sum() + doubt)
-    weights = np.exp(np.min(losses) - losses)
-    weights /= weights.sum()
-    shift = weights @ shifts
-    variance = np.maximum(weights @ (variances + (shifts - shift) ** 2), 0)
-    alone = blend(mean + shift, variance, 0 * variance, observed, noise, n)
-    return np.where(seen, alone[0], mean + shift), np.sqrt(np.where(seen, alone[1], variance))
+            gain, precision = factor * scalable + common, 1 / (1 + factor * np.maximum(ratios, 0))
+            shifts.append(gain @ (precision * z))
+            variances.append(factor * np.diag(prior) + level**2 - gain**2 @ precision)
+            unlikely = cost + 2.5 * np.log1p(np.log(factor / _FACTORS[0]) ** 2 / 6)
+            losses.append(0.5 * (z**2 @ precision - np.log(precision).sum()) + unlikely)
+    weights = softmax(-np.array(losses))
+    shift = weights @ np.array(shifts)
+    variance = np.maximum(weights @ (np.array(variances) + (np.array(shifts) - shift) ** 2), 0)
+    mean = belief.mean + shift
+    alone = blend(mean, variance, np.zeros(len(n)), observed, noise, n)
+    return np.where(seen, alone[0], mean), np.sqrt(np.where(seen, alone[1], variance))

@@ -79,14 +79,24 @@ def cover(F: Array, n: int) -> Array:
     return chosen
 
 
+def credible(F: Array, se: Array) -> Array:
+    """Mark the rows that do not owe their place to a doubtful lead bought at a great price.
+
+    A row that is best by a hair in one objective and far worse in another more likely shows an
+    error of its estimate than a real trade-off.
+    """
+    total = F.sum(axis=1)
+    matches = shortfall(F - se, F + 2.5 * se) <= 0
+    far_better = total[:, None] < total - np.maximum(5 * se.sum(axis=1), 0.25)
+    return ~(matches & far_better).any(axis=0)
+
+
 def extent(F: Array, se: Array, least: Array) -> Array:
     """Return the range of the front of ``F`` without its stragglers, and at least ``least``."""
     top = nondominated(F)
     front, se = F[top], se[top]
     low, high = np.quantile(front, [0.1, 0.9], axis=0)
-    scaled = (front - low) / np.maximum(high - low, least)
-    keep = nondominated(widen(scaled))
-    # Each objective's end counts too: the best compromise among those that tie for its minimum.
-    ceiling = (front + 2 * se).min(axis=0) + SLOPE * np.ptp(front[keep], axis=0)
-    keep[np.where(front <= ceiling, scaled.sum(axis=1)[:, None], np.inf).argmin(axis=0)] = True
+    scale = np.maximum(high - low, least)
+    scaled = (front - low) / scale
+    keep = nondominated(widen(scaled)) & credible(scaled, se / scale)
     return np.maximum(np.ptp(front[keep], axis=0), least)

@@ -30,24 +30,33 @@ class Landscape:
         The best points anywhere, judged with optimism.
     ranking : ndarray
         The observed points that have values, from the front backwards.
+    reference : ndarray
+        The scaled objectives of the non-dominated part of ``front``.
+    distrust : float
+        The recent share of mutants whose outcome the models failed to predict.
     """
 
     def __init__(self, cube: Cube, data: Observations, n_obj: int, parts: Parts) -> None:
         self.cube, self.data, self.n_obj, self.parts = cube, data, n_obj, parts
         self.surrogate = Surrogate(cube, data)
+        self.distrust = 0.0
 
     @property
     def observed(self) -> Population:
         """The points of ``ranking`` with their estimates."""
         return self.surrogate.seen[self.ranking]
 
-    def update(self, probes: Array, rng: Generator, *, retune: bool = False) -> None:
+    def update(
+        self, probes: Array, mutants: Array, rng: Generator, *, retune: bool = False
+    ) -> None:
         """Refit the models to the data, and evolve the populations on them."""
         surrogate, is_first = self.surrogate, not self.surrogate.is_fitted
         surrogate.absorb(probes)
-        self.ranking = np.flatnonzero(self.data.n > 0)
+        self.ranking = np.flatnonzero((self.data.n > 0) & ~self.data.is_ruinous)
         if is_first:
             self._set_goal(self.observed)
+        else:
+            self._review(mutants)
         behind = self._rank()
         remoteness = self.remoteness(self.observed, behind)
         surrogate.fit(self.ranking, remoteness, self._conflict(), rng, retune)
@@ -61,6 +70,7 @@ class Landscape:
         for _ in range(S.gens):
             self._select(breed(surrogate, self.goal, self.front | self.hopes, rng))
         self._set_goal(self.front | self.archive)
+        self.reference = self.goal.objectives(self.goal.leaders(self.front, S.kappa), S.kappa)
 
     def remoteness(self, points: Population, behind: Array) -> Array:
         """Return, by point and output, the distance behind the front and that past its worst."""
@@ -69,11 +79,14 @@ class Landscape:
         behind = np.maximum(behind, 0)[:, None] * self.goal.scale
         return np.stack([behind, beyond], axis=2) * self.parts.remoteness
 
-    def has_signal(self) -> Array:
-        """Tell for each objective whether the front is clearly better than some observed points."""
-        seen = self.observed
-        best = (self.front.mean + 3 * self.front.se).min(axis=0)
-        return (best < (seen.mean - 3 * seen.se).max(axis=0))[: self.n_obj]
+    def _review(self, mutants: Array) -> None:
+        """Update the distrust from mutants whose outcome the models missed by much."""
+        rows = self.data.find(mutants)
+        rows = rows[self.data.n[rows] > 0]
+        forecast, error = self.surrogate.forecast(rows)
+        tolerance = np.maximum(0.25 * self.goal.behind(forecast, self.reference), 0.03)
+        missed = (error / self.goal.scale).max(axis=1) > tolerance
+        self.distrust = (20 * self.distrust + missed.sum()) / (20 + len(rows))
 
     def _select(self, pool: Population) -> None:
         self.front = self.goal.best(pool, _N_FRONT, S.kappa)

@@ -47,8 +47,12 @@ class NoiseModel:
             excess = ratio * np.exp(-B @ self._weights) - 1
             dispersion = max(2.0, float(np.mean(dof * excess**2)))  # above 2 for heavy tails
             weight = dof / dispersion
-            curvature = (B.T * weight * np.maximum(1 + excess, 1)) @ B + prior
-            self._weights += np.linalg.solve(curvature, weight * excess @ B - prior @ self._weights)
+            # Rare large values would otherwise pass for places with more noise.
+            stiffness = prior * np.sqrt(dispersion / 2)
+            curvature = (B.T * weight * np.maximum(1 + excess, 1)) @ B + stiffness
+            self._weights += np.linalg.solve(
+                curvature, weight * excess @ B - stiffness @ self._weights
+            )
         self.dof *= 2 / dispersion
 
     def __call__(self, E: Array, value: Array) -> Array:

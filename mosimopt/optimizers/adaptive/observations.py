@@ -8,6 +8,7 @@ from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.population import keys
 
 _QUANTUM = 2.0**-30
+_RUINOUS = 1000.0
 
 
 def quantise(values: Array) -> Array:
@@ -53,6 +54,21 @@ class Observations:
     def n_calls(self) -> int:
         """The simulator calls on record, those of a warm start included."""
         return int(self.n.sum() + self.failures.sum())
+
+    @property
+    def is_ruinous(self) -> Array:
+        """Mark the points with a penalty: a value so bad that it says nothing of its neighbours.
+
+        If such values come and go at one point they are noise, which counts in full.
+        """
+        absurd = (self.values >= _RUINOUS).any(axis=1)
+        marked = np.bincount(self.owner, absurd, len(self.U)) > 0
+        return marked & (marked[self.owner] == absurd).all() & (not absurd.all())
+
+    @property
+    def has_hazards(self) -> bool:
+        """Whether any call has failed, been declared infeasible, or met a penalty."""
+        return bool(self.failures.any() or self.is_ruinous.any())
 
     def find(self, U: Array) -> Array:
         """Return the row of each point, or -1 for a new one."""
@@ -110,9 +126,11 @@ class Observations:
     def _set_units(self, values: Array) -> None:
         """Fix an output's unit when it first varies. Low quantiles ignore huge penalty values."""
         if not len(self.values):
-            self.origin = np.quantile(values, 0.25, axis=0, method="lower")
+            self.origin = values.min(axis=0)
         for k in np.flatnonzero(self.unit == 0):
             distance = np.abs(values[:, k] - self.origin[k])
             if distance.any():
                 # An irrational factor keeps whole-number outputs off the rounding boundaries.
-                self.unit[k] = np.pi * np.quantile(distance[distance > 0], 0.25)
+                self.unit[k] = np.pi * np.quantile(
+                    np.unique(distance[distance > 0]), 0.25, method="lower"
+                )

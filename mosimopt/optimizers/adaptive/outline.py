@@ -18,10 +18,12 @@ _PADDING = 0.01
 def near_optimal(land: Landscape, solutions: Array) -> Array:
     """Return the solutions, and points around them that may be within ``NEAR`` of the front."""
     rng = np.random.default_rng(0)  # the search's own generator must not advance
-    parents = solutions[np.arange(_N_TRIALS) % len(solutions)]
-    trials = land.surrogate(vary(land.cube, parents, solutions, 0.01, rng))
-    front = land.goal.objectives(land.surrogate(solutions))
-    return np.vstack([solutions, trials.U[land.goal.behind(trials, front) <= NEAR]])
+    good = np.vstack([solutions, land.goal.leaders(land.front, 0.0).U])
+    trials = land.surrogate(
+        vary(land.cube, good[np.arange(_N_TRIALS) % len(good)], good, 0.01, rng)
+    )
+    is_near = land.goal.behind(trials, land.reference) <= NEAR
+    return np.vstack([good, trials.U[is_near]])
 
 
 def outline(space: Space, X: Array, iteration: int) -> Regions:

@@ -67,7 +67,7 @@ class Goal:
         """Return the outputs, moved by their standard errors."""
         margin = caution * points.se
         if caution > 0:
-            margin *= np.clip((points.se / self.usual_error) ** 2, 1, 6)
+            margin *= np.clip((points.se / self.usual_error) ** 2, 1, 12)
         return points.mean + margin
 
     def objectives(self, points: Population, caution: float = 0.0, slope: float = SLOPE) -> Array:

@@ -4,23 +4,31 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
-from scipy.spatial.distance import cdist
 
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.evolution import log_uniform, vary
+from mosimopt.optimizers.adaptive.exploration import explore, follow_up, mutate, scout, stretch
 from mosimopt.optimizers.adaptive.front import gap
 from mosimopt.optimizers.adaptive.landscape import Landscape
 from mosimopt.optimizers.adaptive.population import Population
 from mosimopt.optimizers.adaptive.settings import S
 
+#: The scaled standard error below which more probes can add little to the front.
+_SETTLED = 0.002
+
 
 @dataclass(frozen=True, eq=False)
 class Batch:
-    """Points of the cube with their replications. ``probes`` are those that test the models."""
+    """Points of the cube with their replications.
+
+    Among them, ``probes`` test the models' error bars near the front, and ``mutants`` test whether
+    the models can predict a move away from it.
+    """
 
     U: Array
     counts: Array
     probes: Array
+    mutants: Array
 
 
 def share_out(total: int, n: int) -> Array:
@@ -30,91 +38,33 @@ def share_out(total: int, n: int) -> Array:
 
 def propose(land: Landscape, size: int, rng: Generator) -> Batch:
     """Return a batch of ``size`` simulator calls."""
-    reference = land.goal.objectives(land.goal.leaders(land.front, S.kappa), S.kappa)
-    again, counts, singles = land.data.U[:0], np.empty(0, dtype=int), land.data.U[:0]
-    if land.parts.exploration:
-        again, counts = _follow_up(land, reference, size // 10)
-        lost = 1 - land.has_signal().mean()
-        shares = [
-            S.explore + 0.5 * lost,
-            S.scout * min(1, land.data.n_calls / 1000),
-            S.stretch * min(1, (200 / land.data.n_calls) ** 0.5),
+    n_calls = land.data.n_calls
+    maturity = min(1.0, n_calls / 1000)  # a small budget is better spent on the models
+    is_settled = np.median((land.front.se / land.goal.scale).max(axis=1)) < _SETTLED
+    shares = np.array(
+        [
+            S.explore + 0.5 * (1 - land.surrogate.has_signal[: land.n_obj].mean()),
+            S.scout * maturity,
+            S.stretch * min(1.0, np.sqrt(200 / n_calls)),
+            maturity * (0.04 + min(S.mutate * land.distrust + 0.2 * is_settled, 0.6)),
         ]
-        far, scouts, moves, _ = rng.multinomial(size - counts.sum() - 1, [*shares, 1 - sum(shares)])
-        singles = np.vstack(
-            [
-                _explore(land, far, rng),
-                _scout(land, reference, scouts, rng),
-                _stretch(land, moves, rng),
-            ]
-        )
-    probes, repeats = _probe(land, reference, size - counts.sum() - len(singles), rng)
-    counts = np.r_[counts, repeats, np.ones(len(singles), dtype=int)]
-    return Batch(np.vstack([again, probes, singles]), counts, probes)
-
-
-def _own_means(land: Landscape, rows: Array) -> Population:
-    return replace(land.surrogate.seen[rows], mean=land.surrogate.moments.mean[rows])
-
-
-def _follow_up(land: Landscape, reference: Array, budget: int) -> tuple[Array, Array]:
-    """Double the replications of points that beat both the models and the front."""
-    surprise = land.surrogate.surprise[:, : land.n_obj].max(axis=1)
-    rows = land.ranking[surprise[land.ranking] > 2.3]
-    own = _own_means(land, rows)
-    hopeful = replace(own, mean=np.minimum(own.mean, land.surrogate.seen.mean[rows]))
-    rows = rows[land.goal.behind(hopeful, reference) < 0]
-    rows = rows[np.argsort(-surprise[rows], kind="stable")]
-    counts = np.minimum(land.data.n[rows], max(1, budget // 3))
-    affordable = counts.cumsum() <= budget
-    return land.data.U[rows[affordable]], counts[affordable]
-
-
-def _explore(land: Landscape, n: int, rng: Generator) -> Array:
-    """Return points all over the space, and points of the front with one variable redrawn."""
-    U = land.cube.scatter(n, rng)
-    if land.has_signal().any():
-        near = rng.random(n) < 0.3
-        U[near] = _redraw(land, land.front.U[rng.integers(len(land.front), size=near.sum())], rng)
-    return U
-
-
-def _redraw(land: Landscape, U: Array, rng: Generator) -> Array:
-    """Move one variable of each point far away."""
-    chosen = rng.integers(U.shape[1], size=(len(U), 1)) == np.arange(U.shape[1])
-    return land.cube.snap(np.where(chosen, (U + rng.uniform(0.2, 0.9, U.shape)) % 1, U))
-
-
-def _stretch(land: Landscape, n: int, rng: Generator) -> Array:
-    """Return far moves from the ends of the front that may beat them in their own objective."""
-    if not n:
-        return land.data.U[:0]
-    objective = np.repeat(rng.integers(land.n_obj, size=n), S.tries)
-    ends = land.front.U[land.goal.objectives(land.front).argmin(axis=0)]
-    moves = land.surrogate(_redraw(land, ends[objective], rng))
-    hope = land.goal.bound(moves, -2.0)[np.arange(len(moves)), objective].reshape(n, S.tries)
-    return moves.U[np.arange(n) * S.tries + hope.argmin(axis=1)]
-
-
-def _scout(land: Landscape, reference: Array, n: int, rng: Generator) -> Array:
-    """Return points around those that are far from any better one, and so may mark another basin."""
-    if not n:
-        return land.data.U[:0]
-    cube, n_front = land.cube, len(land.front)
-    own = _own_means(land, rng.permutation(land.ranking)[:1000])
-    U = own.U[np.argsort(land.goal.behind(own, reference), kind="stable")]
-    E = cube.embed(np.vstack([land.front.U, U]))
-    is_better = np.tri(len(U), len(E), n_front - 1, dtype=bool)
-    isolation = np.sqrt(
-        cdist(E[n_front:], E, "sqeuclidean").min(axis=1, where=is_better, initial=np.inf)
     )
-    merit = (isolation * (1 - 0.7 * np.linspace(0, 1, len(U)) ** 2)) ** 8 + 1e-30
-    picks = rng.choice(len(U), n, p=merit / merit.sum())
-    step = isolation[picks, None] * log_uniform(0.1, 0.5, n, rng) / np.sqrt(cube.n_var)
-    return cube.snap(U[picks] + step * ~cube.is_choice * rng.standard_normal((n, cube.n_var)))
+    shares[:3] *= land.parts.exploration
+    shares[3] *= land.parts.mutation
+    shares *= 0.8 / max(shares.sum(), 0.8)
+    again, counts = follow_up(land, size // 10 * land.parts.exploration)
+    numbers = rng.multinomial(size - counts.sum() - 1, [*shares, 1 - shares.sum()])
+    singles = [
+        draw(land, n, rng) if n else land.data.U[:0]
+        for draw, n in zip((explore, scout, stretch, mutate), numbers, strict=False)
+    ]
+    n_singles = numbers[:-1].sum()
+    probes, repeats = _probe(land, size - counts.sum() - n_singles, rng)
+    counts = np.r_[counts, repeats, np.ones(n_singles, dtype=int)]
+    return Batch(np.vstack([again, probes, *singles]), counts, probes, mutants=singles[-1])
 
 
-def _probe(land: Landscape, reference: Array, budget: int, rng: Generator) -> tuple[Array, Array]:
+def _probe(land: Landscape, budget: int, rng: Generator) -> tuple[Array, Array]:
     """Return points around the front, each the winner among a parent and its children."""
     front, surrogate = land.front, land.surrogate
     noise = surrogate.noise(front.U, front.mean)
@@ -128,7 +78,7 @@ def _probe(land: Landscape, reference: Array, budget: int, rng: Generator) -> tu
     U[:: S.tries] = parents
     if land.parts.screening:
         deviation = (np.sqrt(np.median(noise, axis=0)) / land.goal.scale)[: land.n_obj].max()
-        scores = _scores(land, reference, surrogate(U), repeats, deviation, rng)
+        scores = _scores(land, surrogate(U), repeats, deviation, rng)
     else:
         scores = rng.random((n, S.tries))
     U = U[np.arange(n) * S.tries + scores.argmax(axis=1)]
@@ -162,7 +112,6 @@ def _try_hopes(land: Landscape, n: int, rng: Generator) -> Array:
 
 def _scores(
     land: Landscape,
-    reference: Array,
     kin: Population,
     repeats: float,
     deviation: float,
@@ -178,7 +127,7 @@ def _scores(
     error = (kin.se / goal.scale) ** 2
     novelty = (error**2 / (error + noise / goal.scale**2 + 1e-30)).sum(axis=1).reshape(shape)
     modest = replace(kin, se=kin.se / np.sqrt(surrogate.doubt))
-    behind = goal.behind(modest, reference, -1.0).reshape(shape)
+    behind = goal.behind(modest, land.reference, -1.0).reshape(shape)
     is_close = behind <= deviation * log_uniform(S.tol_lo, S.tol_hi, len(behind), rng)
     rules = [
         _insight(land, kin, noise, rng).reshape(shape) * (kin.risk < 0.65).reshape(shape),

@@ -21,7 +21,7 @@ from mosimopt.optimizers.adaptive.outline import near_optimal, outline
 from mosimopt.optimizers.adaptive.population import Population, keys
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
 from mosimopt.optimizers.adaptive.settings import Parts, S
-from mosimopt.optimizers.adaptive.solutions import current_solutions, polished_solutions
+from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
 from mosimopt.optimizers.adaptive.streams import assign_streams
 from mosimopt.simulation.prior import Prior
 
@@ -84,10 +84,13 @@ class AdaptiveSearch(Search):
         with _one_thread():
             if self.chosen is not None:
                 self.solutions = self._confirm(self.chosen, reply)
-            elif self.data.dof.any() and np.count_nonzero(self.data.n) >= min(3, len(self.data.U)):
+            elif self._can_model(reply):
                 closing = self.remaining <= self._reserve()
                 self.land.update(
-                    self.batch.probes, self.rng, retune=closing and not self.has_rehearsed
+                    self.batch.probes,
+                    self.batch.mutants,
+                    self.rng,
+                    retune=closing and not self.has_rehearsed,
                 )
                 self.solutions = current_solutions(self.land, self.n_solutions)
         if self.solutions is not None and not (self.remaining and reply.complete):
@@ -104,17 +107,24 @@ class AdaptiveSearch(Search):
         se = data.unit * points.se
         is_exact = (se == 0) & (n[:, None] > 0)
         mean = np.where(is_exact, data.latest[rows], data.origin + data.unit * points.mean)
-        usable = np.flatnonzero((rows < 0) | ((n > 0) & ~data.is_barred[rows]))
+        works = (n > 0) & ~(data.is_barred | data.is_ruinous)[rows]
+        usable = np.flatnonzero(works | ((rows < 0) & (not data.has_hazards)))
         keep = usable[best_rows(mean[usable], self.n_obj)]
         keep = keep[np.argsort(points.mean[keep, 0], kind="stable")]
         return Answer(self.space.from_unit(points.U), mean, se, n).take(keep)
 
     def details(self, answer: Answer) -> Answer:
-        if self.solutions is None or isinstance(self.space, DesignSpace):
+        if self.solutions is None or not len(answer.X) or isinstance(self.space, DesignSpace):
             return answer
         with _one_thread():
             U = near_optimal(self.land, self.solutions.U)
         return replace(answer, regions=outline(self.space, self.space.from_unit(U), self.iteration))
+
+    def _can_model(self, reply: Reply) -> bool:
+        """Whether there is a measure of the noise, and enough points with values."""
+        enough = min(3, len(self.data.U)) if reply.complete else 10
+        is_ready = self.data.dof.any() and np.count_nonzero(self.data.n) >= enough
+        return bool(is_ready) or self.land.surrogate.is_fitted
 
     def _next_batch(self) -> Batch:
         if not self.land.surrogate.is_fitted:
@@ -131,7 +141,7 @@ class AdaptiveSearch(Search):
                 polished_solutions(self.land, 100, self.rng, quick=True), int(spare)
             )
         n = self.n_solutions
-        if self.data.failures.any():  # then only what has been seen to work is returned
+        if self.data.has_hazards:  # then only what has been seen to work is returned
             n = min(n, int(self.remaining))
         self.chosen = polished_solutions(self.land, n, self.rng)
         return self._spend_on(self.chosen, int(self.remaining))
@@ -143,14 +153,14 @@ class AdaptiveSearch(Search):
         U = self.cube.scatter(n, self.rng)
         if self.iteration:  # too few points gave values, so those that did are tried again
             U = np.vstack([self.data.U[self.data.n > 0][:_N_PAIRS], U])
-        return Batch(U, 1 + (np.arange(len(U)) < _N_PAIRS), U[:0])
+        return Batch(U, 1 + (np.arange(len(U)) < _N_PAIRS), U[:0], U[:0])
 
     def _reserve(self, *, rehearsal: bool = True) -> int:
         """Return the calls that are kept for the confirmation, and for the rehearsal before it."""
         if self.max_evals is None:
             return 0
         fresh = S.fresh * self.max_evals
-        if self.data.failures.any():
+        if self.data.has_hazards:
             fresh = max(fresh, min(self.n_solutions, 2 * fresh))
         elif self.land.surrogate.is_fitted and not self.land.surrogate.is_noisy:
             fresh = min(fresh, self.n_solutions)
@@ -162,7 +172,7 @@ class AdaptiveSearch(Search):
         if self.chosen is None:
             order = np.argsort(-(points.se / self.land.goal.scale).max(axis=1), kind="stable")
         U = points.U[order[:budget]]
-        return Batch(U, share_out(budget, len(U)), U)
+        return Batch(U, share_out(budget, len(U)), U, U[:0])
 
     def _record(self, reply: Reply) -> None:
         owner = reply.owner
@@ -174,10 +184,14 @@ class AdaptiveSearch(Search):
 
     def _confirm(self, chosen: Population, reply: Reply) -> Population:
         good = np.isfinite(reply.values).all(axis=1)
+        good &= ~self.data.is_ruinous[self.data.find(self.batch.U)[reply.owner]]
         if not (good.any() and self.parts.confirmation):
             return chosen if good.any() else current_solutions(self.land, self.n_solutions)
         values = self.data.standardise(reply.values[good])
-        return confirmed(self.land.surrogate, chosen, reply.owner[good], values)
+        solutions = confirmed(self.land.surrogate, chosen, reply.owner[good], values)
+        if self.land.surrogate.is_noisy or self.data.has_hazards:
+            return solutions
+        return best_cover(self.land, solutions, self.n_solutions)  # exact values cannot flatter
 
     def _warm_start(self, prior: Prior) -> None:
         U, barred = (
@@ -192,7 +206,7 @@ class AdaptiveSearch(Search):
         self.next_stream = int(self.rng.integers(2**60))
 
     def _warn_of_silence(self) -> None:
-        signal = self.land.has_signal()
+        signal = self.land.surrogate.has_signal[: self.n_obj]
         silent = [name for name, ok in zip(self.schema.objectives, signal, strict=True) if not ok]
         if silent:
             warnings.warn(
@@ -208,4 +222,4 @@ def _merged(batch: Batch) -> Batch:
     places: dict[bytes, int] = {}
     place = np.array([places.setdefault(key, len(places)) for key in keys(batch.U)])
     first = np.unique(place, return_index=True)[1]
-    return Batch(batch.U[first], np.bincount(place, batch.counts).astype(int), batch.probes)
+    return replace(batch, U=batch.U[first], counts=np.bincount(place, batch.counts).astype(int))

@@ -10,12 +10,12 @@ S = SimpleNamespace(
     ard=1.5,
     tol_lo=0.4,
     tol_hi=4.0,
-    explore=0.07,
+    explore=0.06,
     scout=0.06,
     nugget=-5.0,
     rank_tol=0.02,
     kappa=0.5,
-    kfinal=1.0,
+    kfinal=0.5,
     gens=4,
     nbasis=160,
     ntune=450,
@@ -23,7 +23,7 @@ S = SimpleNamespace(
     steps=10,
     fresh=0.08,
     rehearse=0.04,
-    cone=0.02,
+    cone=0.015,
     optim=1.5,
     tries=10,
     slots=60,
@@ -32,17 +32,19 @@ S = SimpleNamespace(
     rounding=0.4,
     alpha=-2.5,
     dirlen=1.0,
-    usual=1.5,
+    usual=1.3,
     zz=1.0,
     modes=(6, 3, 0, 1),
     small=0.03,
     group=12,
+    mutate=2.0,
     stretch=0.1,
     hope=0.12,
     sources=(0.55, 0.2, 0.25),
     hair=2.5,
-    price=12,
+    price=5,
     log=None,
+    dbg=0,
 )
 
 
@@ -56,6 +58,8 @@ class Parts:
     screening: bool = True
     #: Sample the whole space and its isolated good points, and follow up surprises.
     exploration: bool = True
+    #: Mutate the archive without the models, more so where they predict poorly.
+    mutation: bool = True
     #: Share random streams between points where the problem allows it.
     common_streams: bool = True
     #: Rehearse the answer, and drop ends of the front that may be illusions.

@@ -53,6 +53,7 @@ def shared_noise(stream: Array, residual: Array, noise: Array, model_error: Arra
     _, stream, size = np.unique(stream, return_inverse=True, return_counts=True)
     sd = np.sqrt(noise)
     z, blur = residual / sd, model_error / noise
+    blur += np.where(z**2 > 12**2 * (1 + blur), z**2, 0.0)  # there the model has failed
     share = _likeliest_share(stream[-_RECENT:], z[-_RECENT:], blur[-_RECENT:])
     precision = 1 / (1 - share + blur)
     evidence = np.bincount(stream, precision * z)

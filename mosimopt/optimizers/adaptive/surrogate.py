@@ -1,6 +1,9 @@
 """Estimates of every output at any point, from the models and the point's own replications."""
 
+from dataclasses import replace
+
 import numpy as np
+from scipy.special import fdtrc
 
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.cube import Cube
@@ -44,6 +47,8 @@ class Surrogate:
         Their replications, less what common streams share.
     surprise : ndarray
         By how many standard errors each of their means is better than the models say.
+    has_signal : ndarray
+        Whether each output differs between points by more than its noise explains.
     doubt : ndarray
         The factor by which each model has understated its variance on points that were new to it.
     """
@@ -54,6 +59,7 @@ class Surrogate:
         self.models = [GaussianProcess(cube) for _ in range(n_outputs)]
         self.doubt = np.ones(n_outputs)
         self.level_variance = np.zeros(n_outputs)
+        self.has_signal = np.zeros(n_outputs, dtype=bool)
         self.is_fitted = False
         self._hazard: GaussianProcess | None = None
         self._tuned_at = 0
@@ -68,7 +74,7 @@ class Surrogate:
     def absorb(self, probes: Array) -> None:
         """Take in new observations without refitting, and test the models on those at ``probes``."""
         data, n_old = self.data, len(self._smooth)
-        raw = data.pool(data.values)
+        self._raw = raw = data.pool(data.values)
         if not self.is_fitted:
             self.moments = raw
             self.seen = Population(data.U, raw.mean, np.zeros_like(raw.mean), self._known_risk())
@@ -123,7 +129,8 @@ class Surrogate:
                 )
             fitted = model.fit(sample, self.trend, S.nbasis)
             self._smooth[rows, k], self._variance[rows, k], self._misfit[rows, k] = fitted
-        if data.failures.any():
+            self.has_signal[k] = self._shows_signal(rows, k)
+        if data.has_hazards:
             self._fit_hazard(rows, rng, retune)
         self.is_fitted = True
         self._estimate()
@@ -144,6 +151,14 @@ class Surrogate:
             risk[settled] = self.seen.risk[rows[settled]]
         mean[known], se[known] = self.seen.mean[rows[known]], self.seen.se[rows[known]]
         return Population(U, mean, se, risk)
+
+    def forecast(self, rows: Array) -> tuple[Population, Array]:
+        """Return the models' view of observed points, and how far it is off beyond their noise."""
+        mean = self._smooth[rows]
+        noise = np.sqrt((self._noise / self.moments.weight)[rows])
+        return replace(self.seen[rows], mean=mean), np.abs(
+            self.moments.mean[rows] - mean
+        ) - 3 * noise
 
     def model_error(self, U: Array) -> Array:
         """Return the standard errors that new points would have in the place of these."""
@@ -219,9 +234,28 @@ class Surrogate:
         self._has_values = data.n > 0
         self.seen = Population(data.U, mean, np.sqrt(variance), self._known_risk())
 
+    def _shows_signal(self, rows: Array, k: int) -> bool:
+        """Tell whether the points' means follow the model, or scatter more than their replications."""
+        noise, fitted = self._raw_noise[k], self._smooth[rows, k]
+
+        def sums_of_squares(moments: Moments) -> tuple[float, float]:
+            y, weight = moments.mean[rows, k], moments.weight[rows, k]
+            return weight @ (y - np.average(y, weights=weight)) ** 2, weight @ (y - fitted) ** 2
+
+        if not noise.level or len(rows) < 2:
+            return bool(np.ptp(self._raw.mean[rows, k]))
+        total = self._misfit[rows, k] + self._noise[rows, k] / self.moments.weight[rows, k]
+        n_used = (self._variance[rows, k] / total).sum()  # the model's effective parameters
+        scatter, left = sums_of_squares(self._raw)
+        follows = (scatter - left) * max(len(rows) - n_used, 0) > (2 * n_used + 12) * left
+        scatters = fdtrc(len(rows) - 1, noise.dof, scatter / noise.level / (len(rows) - 1)) < 1e-5
+        # Common streams can bare a signal that is far below the noise.
+        scatter, left = sums_of_squares(self.moments)
+        return bool(follows or scatters or (scatter > 10 * left and len(rows) > 3 * n_used))
+
     def _known_risk(self) -> Array:
         data = self.data
-        return 1.0 * (data.is_barred | ((data.n == 0) & (data.failures >= 3)))
+        return 1.0 * (data.is_barred | data.is_ruinous | ((data.n == 0) & (data.failures >= 3)))
 
     def _turn(self, U: Array) -> None:
         """Find the directions in which the gradients change most among the given points."""
@@ -235,10 +269,10 @@ class Surrogate:
     def _fit_hazard(self, rows: Array, rng: np.random.Generator, retune: bool) -> None:
         """Model the share of calls without values. Failures that strike anywhere are no risk."""
         data = self.data
-        failed = rng.permutation(np.flatnonzero(data.n == 0))[: S.ntune]
-        rows = rng.permutation(np.r_[rows[: S.ntune], failed])
+        failed = rng.permutation(np.flatnonzero((data.n == 0) | data.is_ruinous))[: S.ntune]
+        rows = rng.permutation(np.union1d(rows[: S.ntune], failed))
         E, calls = self.trend.embed(data.U[rows]), (data.n + data.failures)[rows]
-        share = np.where(data.is_barred[rows], 1.0, data.failures[rows] / calls)
+        share = np.where((data.is_barred | data.is_ruinous)[rows], 1.0, data.failures[rows] / calls)
         sample = Sample(E, self.trend(E), share, np.full(len(rows), 0.01), np.zeros((len(rows), 2)))
         if retune or self._hazard is None:
             self._hazard = self._hazard or GaussianProcess(self.cube)
