@@ -2,6 +2,7 @@
 
 import warnings
 
+import moocore
 import numpy as np
 import pytest
 from pymoo.core.variable import Real
@@ -217,10 +218,12 @@ def test_warns_and_replicates_independently_only_without_control_of_the_noise():
         fit(AdditiveNoise(FonsecaFleming(), 0.1), max_evals=300)
 
 
-@pytest.mark.parametrize("max_evals", [120, 129, 175, 215])
-def test_a_budget_pays_for_whole_points_only(max_evals):
+@pytest.mark.parametrize("max_evals", [129, *range(120, 240, 10)])
+def test_a_budget_pays_for_whole_points_only_and_all_of_them_count(max_evals):
     result = fit(KimRyu(), max_evals=max_evals)
     assert result.n_evals == max_evals // 10 * 10 and set(result.n_replications) == {10}
+    averages = result.observations.groupby(["x1", "x2"])[["f1", "f2"]].mean().to_numpy()
+    np.testing.assert_allclose(result.F, np.unique(moocore.filter_dominated(averages), axis=0))
 
 
 def never(x, rng):

@@ -75,7 +75,7 @@ class TrustRegionSearch(Search):
     def answer(self) -> Answer:
         if not len(self.front):
             return self.best_of(np.arange(len(self.ledger)))
-        return self._answer or self.sample.answer(self.front)
+        return self._answer or self.sample.answer(self._merged()[0] if self._new else self.front)
 
     def initialise(self, ids: Array) -> None:
         """Start at the point, or try a random one if it has no values."""
@@ -190,12 +190,16 @@ class TrustRegionSearch(Search):
         self.radii[self.front == self.centre] = shrunk
 
     def update_front(self) -> None:  # Step 7
-        """Merge this iteration's points into the front. Of equal points, the oldest stays."""
+        self.front, self.radii = self._merged()
+        self._new = {}
+
+    def _merged(self) -> tuple[Array, Array]:
+        """Return the front and its radii with the new points. Of equal points, the oldest stays."""
         ids = np.append(self.front, np.fromiter(self._new, np.int64))
         radii = np.append(self.radii, list(self._new.values()))
         best = np.flatnonzero(nondominated(self.sample.F[ids]))
         best = best[np.unique(self.sample.F[ids[best], 0], return_index=True)[1]]
-        self.front, self.radii, self._new = ids[best], radii[best], {}
+        return ids[best], radii[best]
 
     def evaluate_iteration(self, best_ratio: float) -> None:  # Step 8
         shrunk = self.settings.shrink_factor * self.radius
@@ -236,7 +240,6 @@ class TrustRegionSearch(Search):
         if self._stage in ("design", "solutions"):
             ids, _ = self._with_centre(ids)
             self._note(ids, np.zeros(len(ids)))
-            self.update_front()
         self._stage, self.stop_reason = "finished", "max_evals"
 
     def _with_centre(self, ids: Array) -> tuple[Array, Array]:
