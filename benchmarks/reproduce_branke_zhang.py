@@ -93,7 +93,7 @@ def curves(case: str, options: argparse.Namespace) -> None:
 
 
 def literal(options: argparse.Namespace) -> None:
-    optimizers = {f"M-MOBA, look-ahead {t}": MMOBA(stage_size=1, look_ahead=t) for t in (1, 10)}
+    optimizers = {"M-MOBA, stages of 1": MMOBA(stage_size=1)}
     budgets = BUDGETS["sixteen"][: 1 if options.quick else 4]
     runs = run(optimizers, "sixteen", budgets, seeds(options, 40))
     show("branke_zhang_literal", summary(runs, "budget"), options)
