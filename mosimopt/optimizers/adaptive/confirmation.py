@@ -1,14 +1,14 @@
 """Honest estimates of the chosen solutions, from replications that played no part in the choice."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.linalg import eigh
 from scipy.special import softmax
 
+from mosimopt.core.dominance import nondominated
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.population import Population
-from mosimopt.optimizers.adaptive.settings import S
 from mosimopt.optimizers.adaptive.surrogate import Surrogate, blend
 
 #: Factors by which the models may have misjudged their variance.
@@ -16,6 +16,7 @@ _FACTORS = 2.0 ** np.arange(-1, 9)
 #: The weight of a belief's private variances, more of them as a share of its whole variance, and
 #: the negative log of the prior probability.
 _ROUGHNESS = ((0.1, 0.0, 0.0), (1.0, 0.0, 1.2), (10.0, 1.0, 4.7))
+#: The share of the front over which an error of the model's form persists.
 _REACH = 0.2
 
 
@@ -36,27 +37,33 @@ def confirmed(
         private = missed + surrogate.models[k].misfit(np.zeros((len(n), 2)))
         stretch = se[:, k] / np.sqrt((rows**2).sum(axis=1) + private)
         rows = rows * stretch[:, None]
-        # A model's form is never quite right, which errs smoothly along the front.
+        # What the streams share averages out only over their number. Part of it shifts all values
+        # alike. The rest varies smoothly along the front, as do the errors of the model's form.
+        shared = noise[:, k] / surrogate.n_streams
+        level = np.sqrt(surrogate.share[k] * shared)
+        drift = np.sqrt(0.5 * (se[:, k] ** 2 + (1 - surrogate.share[k]) * shared))
         place = mean[:, k] / (_REACH * np.ptp(mean[:, k]) + 1e-30)
-        bias = 0.5 * np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(se[:, k], se[:, k])
-        level = np.sqrt(surrogate.level_variance[k] * noise[:, k])
+        bias = np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(drift, drift)
         belief = Belief(mean[:, k].copy(), rows @ rows.T + bias, private * stretch**2, level)
-        if S.log is not None:
-            S.log.append(
-                (
-                    belief.mean,
-                    rows @ rows.T + np.diag(belief.private),
-                    level,
-                    observed,
-                    variance,
-                    n,
-                    belief.private,
-                )
-            )
         mean[:, k], se[:, k] = reconcile(belief, observed, variance, n)
         is_exact = (n > 0) & (variance == 0)
         mean[is_exact, k], se[is_exact, k] = observed[is_exact], 0.0
     return Population(solutions.U, mean, se, solutions.risk)
+
+
+def in_order(before: Population, after: Population, n_obj: int) -> Population:
+    """Return ``after`` with its corrections evened out as far as it takes to keep it a front.
+
+    Dominated solutions are not reported, so chance wiggles would tear holes in a dense front. No
+    value moves by more than its standard error, and the move is added to that error.
+    """
+    shift = after.mean - before.mean
+    for damping in (0.0, 0.3, 0.6, 1.0):
+        move = np.clip(damping * (np.median(shift, axis=0) - shift), -after.se, after.se)
+        move[:, n_obj:] = 0
+        if nondominated((after.mean + move)[:, :n_obj]).mean() >= 0.95:
+            break
+    return replace(after, mean=after.mean + move, se=np.hypot(after.se, move))
 
 
 def _fresh_noise(expected: Array, squares: Array, dof: Array) -> Array:
@@ -88,19 +95,15 @@ def reconcile(belief: Belief, observed: Array, noise: Array, n: Array) -> tuple[
     """
     seen, own, level = n > 0, np.diag(belief.smooth) + belief.private, belief.level
     residual = (observed - belief.mean)[seen]
-    known = np.diag(noise[seen] + 1e-8 * (own + level**2).max() + 1e-30) + np.outer(
-        level[seen], level[seen]
-    )
+    jitter = 1e-8 * (own + level**2).max() + 1e-30
+    known = np.diag(noise[seen] + jitter) + np.outer(level[seen], level[seen])
     shifts, variances, losses = [], [], []
     for private, extra, cost in _ROUGHNESS:
         prior = belief.smooth + np.diag(private * belief.private + extra * own)
         # In this basis the fresh means are independent, whatever the size of the prior.
         ratios, basis = eigh(prior[np.ix_(seen, seen)], known)
-        z, common, scalable = (
-            residual @ basis,
-            np.outer(level, level[seen] @ basis),
-            prior[:, seen] @ basis,
-        )
+        z, scalable = residual @ basis, prior[:, seen] @ basis
+        common = np.outer(level, level[seen] @ basis)
         for factor in _FACTORS:
             gain, precision = factor * scalable + common, 1 / (1 + factor * np.maximum(ratios, 0))
             shifts.append(gain @ (precision * z))

@@ -12,8 +12,8 @@ from mosimopt.core.result import Result
 from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.optimizers.adaptive.parts import Parts
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
-from mosimopt.optimizers.adaptive.settings import Parts
 from mosimopt.simulation.prior import SOURCE, read_prior
 
 
@@ -34,7 +34,7 @@ class AdaptiveParetoSearch(Optimizer):
         The most solutions to return, up to 1,000. They are spread to cover the front.
     min_batch_size : int, default=10
         The least number of calls that workers can share before the models are updated. Batches
-        grow beyond it as the run goes on. Raise it to keep more than ten workers busy from the start.
+        grow beyond it as the run goes on. Raise it to keep more than ten workers busy.
     warm_start : Result, str, path, DataFrame or None, default=None
         Earlier observations of the same problem: a result, a journal, or a table with a column for
         each variable, objective and constraint. They do not count against ``max_evals``.
@@ -43,8 +43,8 @@ class AdaptiveParetoSearch(Optimizer):
     ----------
     result_ : Result
         ``F`` and ``F_se`` combine the models with the fresh replications, so selection does not
-        flatter them. On a small budget some solutions have ``n_replications == 0``, and their values
-        are predictions. ``regions`` outlines the designs within about 2% of the front.
+        flatter them. On a small budget some solutions have ``n_replications == 0``, and their
+        values are predictions. ``regions`` outlines the designs within about 2% of the front.
 
     Warns
     -----
@@ -74,7 +74,7 @@ class AdaptiveParetoSearch(Optimizer):
 
     _rules: ClassVar[Mapping[str, Rule]] = {
         "n_solutions": integer(1, 1000),
-        "min_batch_size": integer(1),
+        "min_batch_size": integer(1, 10_000),
         "warm_start": SOURCE | NONE,
     }
     _abilities: ClassVar[Abilities] = RECOMMENDED

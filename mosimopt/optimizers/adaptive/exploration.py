@@ -9,8 +9,10 @@ from scipy.spatial.distance import cdist
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.evolution import log_uniform
 from mosimopt.optimizers.adaptive.landscape import Landscape
-from mosimopt.optimizers.adaptive.population import Population
-from mosimopt.optimizers.adaptive.settings import S
+from mosimopt.optimizers.adaptive.population import CAUTION, Population
+
+_N_MOVES = 10
+_SURPRISE = 2.3
 
 
 def _own_means(land: Landscape, rows: Array) -> Population:
@@ -20,7 +22,7 @@ def _own_means(land: Landscape, rows: Array) -> Population:
 def follow_up(land: Landscape, budget: int) -> tuple[Array, Array]:
     """Double the replications of points that beat both the models and the front."""
     surprise = land.surrogate.surprise[:, : land.n_obj].max(axis=1)
-    rows = land.ranking[surprise[land.ranking] > 2.3]
+    rows = land.ranking[surprise[land.ranking] > _SURPRISE]
     own = _own_means(land, rows)
     hopeful = replace(own, mean=np.minimum(own.mean, land.surrogate.seen.mean[rows]))
     rows = rows[land.goal.behind(hopeful, land.reference) < 0]
@@ -41,7 +43,7 @@ def mutate(land: Landscape, n: int, rng: Generator) -> Array:
     Most have one variable changed. The others are crosses of two good points, which join what
     separate mutations have found.
     """
-    leaders, d = land.goal.leaders(land.archive, S.kappa), land.cube.n_var
+    leaders, d = land.goal.leaders(land.archive, CAUTION), land.cube.n_var
     by_total = leaders.U[np.argsort(land.goal.objectives(leaders).sum(axis=1), kind="stable")]
     parents = by_total[(len(leaders) * rng.random(n) ** 2).astype(int)]
     chosen = rng.integers(d, size=(n, 1)) == np.arange(d)
@@ -64,15 +66,15 @@ def _redraw(land: Landscape, U: Array, rng: Generator) -> Array:
 
 def stretch(land: Landscape, n: int, rng: Generator) -> Array:
     """Return far moves from the ends of the front that may beat them in their own objective."""
-    objective = np.repeat(rng.integers(land.n_obj, size=n), S.tries)
+    objective = np.repeat(rng.integers(land.n_obj, size=n), _N_MOVES)
     ends = land.front.U[land.goal.objectives(land.front).argmin(axis=0)]
     moves = land.surrogate(_redraw(land, ends[objective], rng))
-    hope = land.goal.bound(moves, -2.0)[np.arange(len(moves)), objective].reshape(n, S.tries)
-    return moves.U[np.arange(n) * S.tries + hope.argmin(axis=1)]
+    hope = land.goal.bound(moves, -2.0)[np.arange(len(moves)), objective].reshape(n, _N_MOVES)
+    return moves.U[np.arange(n) * _N_MOVES + hope.argmin(axis=1)]
 
 
 def scout(land: Landscape, n: int, rng: Generator) -> Array:
-    """Return points around those that are far from any better one, and so may mark another basin."""
+    """Return points around those that are far from any better one, as in another basin."""
     cube, n_front = land.cube, len(land.front)
     own = _own_means(land, rng.permutation(land.ranking)[:1000])
     U = own.U[np.argsort(land.goal.behind(own, land.reference), kind="stable")]

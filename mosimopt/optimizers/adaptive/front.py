@@ -30,7 +30,8 @@ def shortfall(A: Array, B: Array) -> Array:
 
 def gap(F: Array, front: Array) -> Array:
     """Return how much each row must gain in every objective for ``front`` not to dominate it."""
-    return -shortfall(front, F).min(axis=0)
+    blocks = np.array_split(F, 1 + len(F) // 5000)
+    return -np.concatenate([shortfall(front, block).min(axis=0) for block in blocks])
 
 
 def spread(F: Array, n: int) -> Array:

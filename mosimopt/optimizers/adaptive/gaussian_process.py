@@ -6,13 +6,18 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.cube import Cube
-from mosimopt.optimizers.adaptive.settings import S
-from mosimopt.optimizers.adaptive.trend import Trend, n_directions
+from mosimopt.optimizers.adaptive.coordinates import Coordinates
+from mosimopt.optimizers.adaptive.trend import Trend
 
 _JITTER = 1e-8
-# Places in the vector of log hyperparameters. Those up to _NOISE are in the output's units.
+#: An inducing point is added only if it explains this much, relative to the noise.
+_RANK_TOLERANCE = 0.02
+_N_TUNING_BASIS, _N_BASIS, _N_STEPS = 80, 160, 10
+# Places in the vector of log hyperparameters: the kernel's amplitude, the misfit's three parts, the
+# trend's four, a factor on the noise, the common length scale, and then three weights a variable
+# (its length scale, and its size in the polynomial and in the splines).
 _KERNEL, _MISFIT, _TREND, _NOISE, _LENGTH, _REST = 0, slice(1, 4), slice(4, 8), 8, 9, 10
+_SIZED = [0, 1, 4, 5, 6, 7]  # those in the output's units
 
 
 @dataclass
@@ -25,7 +30,7 @@ class Sample:
     noise: Array  #: variance of that mean
     remoteness: Array  #: two measures of the distance behind the front
 
-    def __getitem__(self, rows: Array) -> "Sample":
+    def __getitem__(self, rows: Array | slice) -> "Sample":
         return Sample(*(column[rows] for column in vars(self).values()))
 
 
@@ -76,14 +81,14 @@ class GaussianProcess:
     they agree with it.
     """
 
-    def __init__(self, cube: Cube) -> None:
-        k = n_directions(cube)
-        self.n_var = cube.n_var + k
-        length = np.log(S.length * np.sqrt(cube.n_var))
-        own = np.arange(self.n_var) >= cube.n_var
-        sizes = [-1.0, S.nugget, S.alpha, S.alpha, 0.0, 0.0, -1.0, -1.5]
-        self.prior_mean = np.r_[sizes, 0.0, length, own * S.dirlen, own * 0, own * -1.0]
-        self.prior_sd = np.r_[2.0, np.full(3, 2.5), np.full(4, 2.5), 0.3, S.length_sd]
+    def __init__(self, coordinates: Coordinates) -> None:
+        cube = coordinates.cube
+        self.n_var = cube.n_var + coordinates.n_learned
+        length = np.log(0.3 * np.sqrt(cube.n_var))
+        learned = np.arange(self.n_var) >= cube.n_var
+        sizes = [-1.0, -5.0, -2.5, -2.5, 0.0, 0.0, -1.0, -1.5]
+        self.prior_mean = np.r_[sizes, 0.0, length, 1.0 * learned, 0.0 * learned, -1.0 * learned]
+        self.prior_sd = np.r_[2.0, np.full(3, 2.5), np.full(4, 2.5), 0.3, 1.0]
         self.theta = self.prior_mean.copy()
         self.unit = 0.0
 
@@ -92,27 +97,26 @@ class GaussianProcess:
         """The factor by which the fit corrects the noise variances that it was given."""
         return float(np.exp(2 * self.theta[_NOISE]))
 
-    def tune(self, data: Sample, trend: Trend, n_basis: int, n_steps: int, dof: float) -> None:
+    def tune(self, data: Sample, trend: Trend, dof: float) -> None:
         """Improve the hyperparameters by resilient gradient steps on their posterior.
 
         ``dof`` is the number of degrees of freedom behind the noise variances.
         """
         unit = float(np.sqrt(np.mean((data.y - np.median(data.y)) ** 2))) or self.unit or 1.0
         if self.unit:
-            self.theta[:_NOISE] += np.log(self.unit / unit)
-            self.theta[[2, 3]] -= np.log(self.unit / unit)
+            self.theta[_SIZED] += np.log(self.unit / unit)
         self.unit, self.trend = unit, trend
         self.prior_sd[_NOISE] = 1 / np.sqrt(2 * dof + 1)
         self.theta[_NOISE] = 0.0
-        self._choose_basis(data, n_basis, 0.0)
+        self._choose_basis(data, _N_TUNING_BASIS, 0.0)
         low, high = self.prior_mean - 7, self.prior_mean + 7
         low[_LENGTH:], high[_LENGTH:] = low[_LENGTH:] + 2, high[_LENGTH:] - 3
         low[_KERNEL] = -6
         theta = np.clip(self.theta, low, high)
-        step, previous = np.full(len(theta), S.step), np.zeros(len(theta))
+        step, previous = np.full(len(theta), 0.25), np.zeros(len(theta))
         step[_NOISE] *= self.prior_sd[_NOISE]
         best, best_loss = theta, np.inf
-        for _ in range(n_steps):
+        for _ in range(_N_STEPS):
             self.theta = theta
             loss, gradient = self.loss(data)
             if loss < best_loss:
@@ -123,10 +127,9 @@ class GaussianProcess:
             theta = np.clip(theta - step * previous, low, high)
         self.theta = best
 
-    def fit(self, data: Sample, trend: Trend, n_basis: int) -> tuple[Array, ...]:
+    def fit(self, data: Sample) -> tuple[Array, ...]:
         """Condition on the data, and return the mean, its variance and the misfit at each row."""
-        self.trend = trend
-        self._choose_basis(data, n_basis, S.rank_tol)
+        self._choose_basis(data, _N_BASIS, _RANK_TOLERANCE)
         features, _, misfit, _ = self._solve(data)
         variance = (_times_transpose(features, self.root) ** 2).sum(axis=1)
         mean = self.offset + self.unit * (features @ self.weights)
@@ -139,24 +142,24 @@ class GaussianProcess:
         variance = np.einsum("ij,ij->i", spread, spread) + missed + np.exp(2 * self.theta[1])
         return self.offset + self.unit * (features @ self.weights), self.unit**2 * variance
 
-    def influence(self, E, T):
-        """Return rows whose inner products are the posterior covariances of the mean."""
+    def influence(self, E: Array, T: Array) -> tuple[Array, Array]:
+        """Return rows whose inner products are the posterior covariances of the mean.
+
+        The second array has the prior variance that the inducing points miss.
+        """
         features, missed = self._features(_matern(E * self.stretch, self.Z)[0], T)
         return self.unit * _times_transpose(features, self.root), self.unit**2 * missed
 
-    def misfit(self, remoteness):
-        return np.exp(2 * self.theta[1]) * self.unit**2 + remoteness**2 @ np.exp(
-            2 * self.theta[2:4]
-        )
+    def misfit(self, remoteness: Array) -> Array:
+        """Return the variance of true values around the model, at these distances."""
+        return self.unit**2 * self._misfits(remoteness).sum(axis=1)
 
     def gradient(self, E: Array) -> Array:
         """Return the gradient of the mean."""
         m, Z = len(self.Z), E * self.stretch
         H = _matern(Z, self.Z, slope=True)[1] * (self.amplitude * self.weights[:m] @ self.whiten)
         local = 2 * self.stretch * (H.sum(axis=1)[:, None] * Z - H @ self.Z)
-        return self.unit * self.trend.pull_back(
-            local + self.trend.gradient(E, self.weights[m:-1] * self.sizes)
-        )
+        return self.unit * (local + self.trend.gradient(E, self.weights[m:-1] * self.sizes))
 
     def loss(self, data: Sample) -> tuple[float, Array]:
         """Return the negative log posterior of the hyperparameters, and its gradient."""
@@ -188,7 +191,7 @@ class GaussianProcess:
         missed = self.amplitude**2 - np.einsum("ij,ij->i", local, local)
         gradient = np.r_[
             by_size[:m].sum() + 2 * by_total @ missed,
-            2 * by_total @ self._misfits(data),
+            2 * by_total @ self._misfits(data.remoteness),
             by_trend[:4],
             2 * self.noise_factor * by_total @ data.noise / self.unit**2,
             by_length.sum(),
@@ -198,8 +201,8 @@ class GaussianProcess:
         # Normal priors on the shared values; heavy-tailed ones let a few variables stand out.
         z = (theta - self.prior_mean)[:_REST] / self.prior_sd
         own = (theta - self.prior_mean)[_REST:]
-        loss += 0.5 * z @ z + S.ard * np.log1p(own**2).sum()
-        return loss, gradient + np.r_[z / self.prior_sd, 2 * S.ard * own / (1 + own**2)]
+        loss += 0.5 * z @ z + 1.5 * np.log1p(own**2).sum()
+        return loss, gradient + np.r_[z / self.prior_sd, 3 * own / (1 + own**2)]
 
     def _unpack(self) -> None:
         lengths, weights = np.split(self.theta[_REST:], [self.n_var])
@@ -207,8 +210,8 @@ class GaussianProcess:
         self.stretch = np.exp(-self.theta[_LENGTH] - lengths)[self.trend.owner]
         self.sizes = np.exp(self.trend.groups @ np.r_[self.theta[_TREND], weights])
 
-    def _misfits(self, data: Sample) -> Array:
-        squares = np.column_stack([np.ones(len(data.y)), (data.remoteness / self.unit) ** 2])
+    def _misfits(self, remoteness: Array) -> Array:
+        squares = np.column_stack([np.ones(len(remoteness)), (remoteness / self.unit) ** 2])
         return squares * np.exp(2 * self.theta[_MISFIT])
 
     def _choose_basis(self, data: Sample, n_basis: int, tolerance: float) -> None:
@@ -217,7 +220,9 @@ class GaussianProcess:
         rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * n_basis).astype(int))
         if len(rows) > n_basis or tolerance:
             Z = data.E[rows] * self.stretch
-            error = data.noise[rows] / self.unit**2 + self._misfits(data[rows]).sum(axis=1)
+            error = data.noise[rows] / self.unit**2 + self._misfits(data.remoteness[rows]).sum(
+                axis=1
+            )
             weight = self.amplitude / np.sqrt(error)
             K = _matern(Z, Z)[0] * weight * weight[:, None]
             floor = max(tolerance, 1e-12 * weight.max() ** 2)
@@ -241,7 +246,7 @@ class GaussianProcess:
         self.whiten = _inverse_root(inner + _JITTER * np.eye(len(inner)))
         K, outer_slope = _matern(data.E * self.stretch, self.Z, slope)
         features, missed = self._features(K, data.T)
-        misfit = missed + self._misfits(data).sum(axis=1)
+        misfit = missed + self._misfits(data.remoteness).sum(axis=1)
         total = misfit + self.noise_factor * data.noise / self.unit**2
         self.offset = np.median(data.y)
         scaled = features / np.sqrt(total)[:, None]

@@ -10,11 +10,12 @@ from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.evolution import breed
 from mosimopt.optimizers.adaptive.front import extent
 from mosimopt.optimizers.adaptive.observations import Observations
-from mosimopt.optimizers.adaptive.population import Goal, Population
-from mosimopt.optimizers.adaptive.settings import Parts, S
+from mosimopt.optimizers.adaptive.parts import Parts
+from mosimopt.optimizers.adaptive.population import CAUTION, OPTIMISM, Goal, Population
 from mosimopt.optimizers.adaptive.surrogate import Surrogate
 
 _N_ARCHIVE, _N_FRONT, _N_HOPES = 60, 80, 30
+_N_GENERATIONS = 4
 
 
 class Landscape:
@@ -38,7 +39,7 @@ class Landscape:
 
     def __init__(self, cube: Cube, data: Observations, n_obj: int, parts: Parts) -> None:
         self.cube, self.data, self.n_obj, self.parts = cube, data, n_obj, parts
-        self.surrogate = Surrogate(cube, data)
+        self.surrogate = Surrogate(cube, data, n_obj)
         self.distrust = 0.0
 
     @property
@@ -59,22 +60,23 @@ class Landscape:
             self._review(mutants)
         behind = self._rank()
         remoteness = self.remoteness(self.observed, behind)
-        surrogate.fit(self.ranking, remoteness, self._conflict(), rng, retune)
+        front = self.goal.leaders(self.archive if is_first else self.front, CAUTION).U
+        surrogate.fit(self.ranking, remoteness, front, self._conflict(), rng, retune)
 
-        pool = self.archive = self.goal.best(self.observed[:3000], _N_ARCHIVE, S.kappa)
+        pool = self.archive = self.goal.best(self.observed[:3000], _N_ARCHIVE, CAUTION)
         if not is_first:
             U = np.vstack([self.front.U, self.hopes.U, self.cube.scatter(30, rng)])
             pool |= surrogate(U)
         self._set_goal(pool)
         self._select(pool)
-        for _ in range(S.gens):
+        for _ in range(_N_GENERATIONS):
             self._select(breed(surrogate, self.goal, self.front | self.hopes, rng))
         self._set_goal(self.front | self.archive)
-        self.reference = self.goal.objectives(self.goal.leaders(self.front, S.kappa), S.kappa)
+        self.reference = self.goal.objectives(self.goal.leaders(self.front, CAUTION), CAUTION)
 
     def remoteness(self, points: Population, behind: Array) -> Array:
         """Return, by point and output, the distance behind the front and that past its worst."""
-        top = self.goal.leaders(self.archive, S.kappa)
+        top = self.goal.leaders(self.archive, CAUTION)
         beyond = np.maximum(points.mean - (top.mean + top.se).max(axis=0), 0)
         behind = np.maximum(behind, 0)[:, None] * self.goal.scale
         return np.stack([behind, beyond], axis=2) * self.parts.remoteness
@@ -89,14 +91,14 @@ class Landscape:
         self.distrust = (20 * self.distrust + missed.sum()) / (20 + len(rows))
 
     def _select(self, pool: Population) -> None:
-        self.front = self.goal.best(pool, _N_FRONT, S.kappa)
-        self.hopes = self.goal.best(pool, _N_HOPES, -S.optim)
+        self.front = self.goal.best(pool, _N_FRONT, CAUTION)
+        self.hopes = self.goal.best(pool, _N_HOPES, -OPTIMISM)
 
     def _rank(self) -> Array:
         """Sort ``ranking`` by the distance behind the archive, and return those distances."""
         goal, points = self.goal, self.observed
-        self.archive = goal.best(points, _N_ARCHIVE, S.kappa)
-        behind = goal.behind(points, goal.objectives(goal.leaders(self.archive, S.kappa), S.kappa))
+        self.archive = goal.best(points, _N_ARCHIVE, CAUTION)
+        behind = goal.behind(points, goal.objectives(goal.leaders(self.archive, CAUTION), CAUTION))
         order = np.argsort(np.maximum(behind, 0), kind="stable")
         self.ranking = self.ranking[order]
         return behind[order]
@@ -116,9 +118,10 @@ class Landscape:
         violation = goal.violation(points)
         points = points[violation == violation.min()]
         least = 0.5 * size[:m] + np.median(near.se[:, :m], axis=0)
-        ranges = extent(goal.bound(points, S.kappa)[:, :m], points.se[:, :m], least)
+        ranges = extent(goal.bound(points, CAUTION)[:, :m], points.se[:, :m], least)
         ideal = points.mean[:, :m].min(axis=0)
         self.goal = Goal(m, ideal, np.r_[ranges, np.maximum(3 * size[m:], 0.1)], limits)
         if surrogate.is_fitted:
             error = np.quantile(surrogate.model_error(near.U), 0.75, axis=0)
-            self.goal = replace(self.goal, usual_error=S.usual * error)
+            common = surrogate.common_error(near).mean(axis=0) * (np.arange(len(size)) >= m)
+            self.goal = replace(self.goal, usual_error=1.3 * error, common_error=common)

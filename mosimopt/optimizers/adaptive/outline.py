@@ -48,12 +48,12 @@ def outline(space: Space, X: Array, iteration: int) -> Regions:
         # Halve where that lets the most be trimmed next.
         middle = 0.5 * (X.min(axis=0) + X.max(axis=0))
         middle = np.where(space.is_discrete, np.floor(middle) + 1, middle)
-        below = X < middle
+        below = middle > X
         splittable = np.flatnonzero(below.any(axis=0) & ~below.all(axis=0))
         if depth == _DEPTH or len(X) < 20 or not len(splittable):
             boxes.append((lower, upper, 0))
             return
-        j = min(splittable, key=lambda j: volume(X[below[:, j]]) + volume(X[~below[:, j]]))
+        j = min(splittable.tolist(), key=lambda i: volume(X[below[:, i]]) + volume(X[~below[:, i]]))
         side = np.arange(space.n_var) == j
         divide(lower, np.where(side, middle, upper), X[below[:, j]], depth + 1)
         divide(np.where(side, middle, lower), upper, X[~below[:, j]], depth + 1)

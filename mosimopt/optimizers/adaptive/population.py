@@ -8,6 +8,8 @@ from mosimopt.core.dominance import nondominated
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.front import SLOPE, gap, spread, widen
 
+#: Standard errors added to an objective for a cautious choice, and taken off for a hopeful one.
+CAUTION, OPTIMISM = 0.5, 1.5
 #: Standard errors by which a cautious choice stays clear of a constraint.
 BACK_OFF = 1.5
 
@@ -55,6 +57,9 @@ class Goal:
     usual_error : ndarray
         The standard errors of well-sampled points. Caution grows quickly past it, because
         a search on a model is drawn to the places where the model errs most.
+    common_error : ndarray
+        The standard error of a shift of all points alike. It is 0 for an objective, whose order
+        such a shift leaves alone.
     """
 
     n_obj: int
@@ -62,10 +67,11 @@ class Goal:
     scale: Array
     limits: Array
     usual_error: Array | float = np.inf
+    common_error: Array | float = 0.0
 
     def bound(self, points: Population, caution: float) -> Array:
         """Return the outputs, moved by their standard errors."""
-        margin = caution * points.se
+        margin = caution * np.hypot(points.se, self.common_error)
         if caution > 0:
             margin *= np.clip((points.se / self.usual_error) ** 2, 1, 12)
         return points.mean + margin
@@ -111,7 +117,7 @@ class Goal:
         return points[np.r_[rows, others][:n]]
 
     def leaders(self, points: Population, caution: float, slope: float = SLOPE) -> Population:
-        """Return the non-dominated points among the safely feasible, or else the least infeasible."""
+        """Return the non-dominated among the safely feasible points, or the least infeasible."""
         violation = self.violation(points, BACK_OFF)
         if violation.min() > 0:
             violation = self.violation(points)

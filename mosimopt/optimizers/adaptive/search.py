@@ -13,19 +13,21 @@ from mosimopt.core.dominance import best_rows
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.confirmation import confirmed
+from mosimopt.optimizers.adaptive.confirmation import confirmed, in_order
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.landscape import Landscape
 from mosimopt.optimizers.adaptive.observations import Observations, quantise
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
+from mosimopt.optimizers.adaptive.parts import Parts
 from mosimopt.optimizers.adaptive.population import Population, keys
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
-from mosimopt.optimizers.adaptive.settings import Parts, S
 from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
 from mosimopt.optimizers.adaptive.streams import assign_streams
 from mosimopt.simulation.prior import Prior
 
 _N_PAIRS = 5
+#: The share of the budget that confirms the answer. Half as much again rehearses it.
+_CONFIRMATION = 0.08
 
 
 @cache
@@ -66,16 +68,7 @@ class AdaptiveSearch(Search):
     def ask(self) -> Request:
         with _one_thread():
             self.batch = batch = _merged(self._next_batch())
-        self.streams = None
-        if self.controls_noise and self.parts.common_streams:
-            apart = self.chosen is not None or not self.land.surrogate.is_fitted
-            first = (
-                batch.counts.cumsum() - batch.counts
-                if apart
-                else assign_streams(batch.counts, self.rng)
-            )
-            self.streams = self.next_stream + first
-            self.next_stream = int((self.streams + batch.counts).max())
+        self.streams = self._assign_streams(batch.counts)
         return Request(self.space.from_unit(batch.U), batch.counts, self.streams, keep_values=True)
 
     def tell(self, reply: Reply) -> bool:
@@ -129,7 +122,7 @@ class AdaptiveSearch(Search):
     def _next_batch(self) -> Batch:
         if not self.land.surrogate.is_fitted:
             return self._first_design()
-        n_calls = self.data.n_calls
+        n_calls = self.ledger.n_evals
         size = max(self.min_batch_size, int(min(0.2 * n_calls, 0.8 * n_calls**0.75)))
         spare = self.remaining - self._reserve()
         if spare > 0:
@@ -147,9 +140,9 @@ class AdaptiveSearch(Search):
         return self._spend_on(self.chosen, int(self.remaining))
 
     def _first_design(self) -> Batch:
-        """Return scattered points, fewer after a warm start. A few are doubled to show the noise."""
+        """Return scattered points, fewer after a warm start. Some are doubled to show noise."""
         n = 12 + self.cube.n_var
-        n = max(n - np.count_nonzero(self.data.n), _N_PAIRS, self.min_batch_size - _N_PAIRS)
+        n = max(n - int(np.count_nonzero(self.data.n)), _N_PAIRS, self.min_batch_size - _N_PAIRS)
         U = self.cube.scatter(n, self.rng)
         if self.iteration:  # too few points gave values, so those that did are tried again
             U = np.vstack([self.data.U[self.data.n > 0][:_N_PAIRS], U])
@@ -159,7 +152,7 @@ class AdaptiveSearch(Search):
         """Return the calls that are kept for the confirmation, and for the rehearsal before it."""
         if self.max_evals is None:
             return 0
-        fresh = S.fresh * self.max_evals
+        fresh = _CONFIRMATION * self.max_evals
         if self.data.has_hazards:
             fresh = max(fresh, min(self.n_solutions, 2 * fresh))
         elif self.land.surrogate.is_fitted and not self.land.surrogate.is_noisy:
@@ -173,6 +166,18 @@ class AdaptiveSearch(Search):
             order = np.argsort(-(points.se / self.land.goal.scale).max(axis=1), kind="stable")
         U = points.U[order[:budget]]
         return Batch(U, share_out(budget, len(U)), U, U[:0])
+
+    def _assign_streams(self, counts: Array) -> Array | None:
+        """Return each point's first stream. The first design and the confirmation share none."""
+        if not (self.controls_noise and self.parts.common_streams):
+            return None
+        if self.chosen is not None or not self.land.surrogate.is_fitted:
+            first = counts.cumsum() - counts
+        else:  # a constraint needs its level, and so more streams
+            first = assign_streams(counts, 6 if self.n_constr else 12, self.rng)
+        first += self.next_stream
+        self.next_stream = int((first + counts).max())
+        return first
 
     def _record(self, reply: Reply) -> None:
         owner = reply.owner
@@ -190,7 +195,7 @@ class AdaptiveSearch(Search):
         values = self.data.standardise(reply.values[good])
         solutions = confirmed(self.land.surrogate, chosen, reply.owner[good], values)
         if self.land.surrogate.is_noisy or self.data.has_hazards:
-            return solutions
+            return in_order(chosen, solutions, self.n_obj)
         return best_cover(self.land, solutions, self.n_solutions)  # exact values cannot flatter
 
     def _warm_start(self, prior: Prior) -> None:
@@ -202,7 +207,7 @@ class AdaptiveSearch(Search):
         self.data.add(barred, np.full((len(barred), prior.values.shape[1]), np.nan))
         self.data.bar(barred)
         # Under the earlier run's random_state, its points and streams would come round again.
-        self.rng = np.random.default_rng([self.rng.integers(2**63), zlib.crc32(U.tobytes())])
+        self.rng = np.random.default_rng([int(self.rng.integers(2**63)), zlib.crc32(U.tobytes())])
         self.next_stream = int(self.rng.integers(2**60))
 
     def _warn_of_silence(self) -> None:
@@ -211,8 +216,9 @@ class AdaptiveSearch(Search):
         if silent:
             warnings.warn(
                 f"AdaptiveParetoSearch found no signal above the noise in {silent} after "
-                f"{self.ledger.n_evals} simulator calls: no design was clearly better than another, "
-                "so the solutions may be arbitrary there. Raise max_evals or narrow the bounds.",
+                f"{self.ledger.n_evals} simulator calls: no design was clearly better than "
+                "another, so the solutions may be arbitrary there. Raise max_evals or narrow the "
+                "bounds.",
                 stacklevel=2,
             )
 

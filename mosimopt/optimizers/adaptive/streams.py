@@ -11,16 +11,15 @@ from dataclasses import dataclass
 import numpy as np
 
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.settings import S
 
 _SHARES = np.array([0.02, 0.1, 0.2, 0.3, 0.45, 0.6, 0.75, 0.87, 0.94, 0.98, 0.995])
 _RECENT = 5000
 
 
-def assign_streams(counts: Array, rng: np.random.Generator) -> Array:
+def assign_streams(counts: Array, group_size: int, rng: np.random.Generator) -> Array:
     """Return each point's first stream, from 0. Points with like counts are grouped at random."""
     order = np.lexsort((rng.random(len(counts)), counts))
-    n_groups = max(1, round(len(counts) / S.group))
+    n_groups = max(1, round(len(counts) / group_size))
     group = np.empty(len(counts), dtype=int)
     group[order] = np.arange(len(counts)) * n_groups // len(counts)
     widths = np.zeros(n_groups, dtype=int)
@@ -38,13 +37,16 @@ class SharedNoise:
         The part of each observation that the rest of its stream reveals.
     weight : ndarray
         Each observation's precision once that is removed, 1 for a typical one.
-    level_variance : float
-        The variance of the shift that all streams together leave, in units of the noise variance.
+    share : float
+        The share of the noise variance that a stream has in common at all points.
+    n_streams : float
+        The effective number of streams, over which whatever they share is averaged.
     """
 
     effect: Array
     weight: Array
-    level_variance: float
+    share: float
+    n_streams: float
 
 
 def shared_noise(stream: Array, residual: Array, noise: Array, model_error: Array) -> SharedNoise:
@@ -64,8 +66,9 @@ def shared_noise(stream: Array, residual: Array, noise: Array, model_error: Arra
     weight = 1 / (1 - share + doubt)
     known = share - doubt
     effect -= known * effect.sum() / max(known.sum(), 1e-9)  # the streams average to zero
-    level_variance = share * float(size @ size) / len(stream) ** 2
-    return SharedNoise(sd * effect, weight / np.median(weight), level_variance)
+    return SharedNoise(
+        sd * effect, weight / np.median(weight), share, len(stream) ** 2 / (size @ size)
+    )
 
 
 def _likeliest_share(stream: Array, z: Array, blur: Array) -> float:

@@ -6,16 +6,16 @@ import numpy as np
 from scipy.special import fdtrc
 
 from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive.coordinates import Coordinates
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.gaussian_process import GaussianProcess, Sample
 from mosimopt.optimizers.adaptive.noise import NoiseModel
 from mosimopt.optimizers.adaptive.observations import Moments, Observations
 from mosimopt.optimizers.adaptive.population import Population
-from mosimopt.optimizers.adaptive.settings import S
 from mosimopt.optimizers.adaptive.streams import shared_noise
-from mosimopt.optimizers.adaptive.trend import Trend, n_directions
+from mosimopt.optimizers.adaptive.trend import Trend
 
-_MAX_POINTS = 1800
+_MAX_POINTS, _N_TUNING = 1800, 450
 _RETUNE_GROWTH = 1.35
 _DOUBTS = np.geomspace(1, 300, 18)[:, None]
 
@@ -49,21 +49,23 @@ class Surrogate:
         By how many standard errors each of their means is better than the models say.
     has_signal : ndarray
         Whether each output differs between points by more than its noise explains.
+    share, n_streams : ndarray, float
+        As in :class:`SharedNoise`. Without common streams they are 0 and infinity.
     doubt : ndarray
         The factor by which each model has understated its variance on points that were new to it.
     """
 
-    def __init__(self, cube: Cube, data: Observations) -> None:
+    def __init__(self, cube: Cube, data: Observations, n_obj: int) -> None:
         self.cube, self.data = cube, data
+        self.coordinates = Coordinates(cube, n_obj)
         n_outputs = len(data.unit)
-        self.models = [GaussianProcess(cube) for _ in range(n_outputs)]
+        self.models = [GaussianProcess(self.coordinates) for _ in range(n_outputs)]
         self.doubt = np.ones(n_outputs)
-        self.level_variance = np.zeros(n_outputs)
+        self.share, self.n_streams = np.zeros(n_outputs), np.inf
         self.has_signal = np.zeros(n_outputs, dtype=bool)
         self.is_fitted = False
         self._hazard: GaussianProcess | None = None
-        self._tuned_at = 0
-        self._directions = np.zeros((len(cube.ordered), n_directions(cube)))
+        self._tuned_at = self._n_tunings = 0
         self._smooth, self._variance, self._misfit = np.empty((3, 0, n_outputs))
 
     @property
@@ -72,7 +74,7 @@ class Surrogate:
         return any(model.level for model in self._raw_noise)
 
     def absorb(self, probes: Array) -> None:
-        """Take in new observations without refitting, and test the models on those at ``probes``."""
+        """Take in new observations without refitting, and test the models at ``probes``."""
         data, n_old = self.data, len(self._smooth)
         self._raw = raw = data.pool(data.values)
         if not self.is_fitted:
@@ -98,6 +100,7 @@ class Surrogate:
         self,
         rows: Array,
         remoteness: Array,
+        front: Array,
         conflict: Array,
         rng: np.random.Generator,
         retune: bool,
@@ -113,21 +116,20 @@ class Surrogate:
         order = np.argsort(rng.exponential(size=len(rows)) / weight)[:_MAX_POINTS]
         rows, remoteness = rows[order], remoteness[order]
         U, n_calls = data.U[rows], data.n_calls
-        retune |= n_calls >= _RETUNE_GROWTH * self._tuned_at
+        retune |= n_calls >= _RETUNE_GROWTH * self._tuned_at or self._n_tunings < 4
         if retune:
-            self._tuned_at = n_calls
-            self._turn(U[:200])
-            self.trend = Trend(self.cube, U[: S.ntune], conflict, self._directions)
-        E = self.trend.embed(U)
+            self._tuned_at, self._n_tunings = n_calls, self._n_tunings + 1
+            if self.is_fitted:
+                self.coordinates.learn(self.gradients(U[:200]), front, conflict)
+            self.trend = Trend(self.coordinates, U[:_N_TUNING], conflict)
+        E = self.coordinates(U)
         T = self.trend(E)
         for k, model in enumerate(self.models):
             noise = self._noise[rows, k] / self.moments.weight[rows, k]
             sample = Sample(E, T, self.moments.mean[rows, k], noise, remoteness[:, k])
             if retune:
-                model.tune(
-                    sample[: S.ntune], self.trend, S.mtune, S.steps, self._residual_noise[k].dof
-                )
-            fitted = model.fit(sample, self.trend, S.nbasis)
+                model.tune(sample[:_N_TUNING], self.trend, self._residual_noise[k].dof)
+            fitted = model.fit(sample)
             self._smooth[rows, k], self._variance[rows, k], self._misfit[rows, k] = fitted
             self.has_signal[k] = self._shows_signal(rows, k)
         if data.has_hazards:
@@ -143,7 +145,7 @@ class Surrogate:
         rows[rows >= len(self.seen)] = -1
         known = (rows >= 0) & self._has_values[rows]
         if self._hazard is not None:
-            E = self.trend.embed(U)
+            E = self.coordinates(U)
             risk = (self._hazard.predict(E, self.trend(E))[0] - self._base_risk) / (
                 1 - self._base_risk
             )
@@ -164,14 +166,20 @@ class Surrogate:
         """Return the standard errors that new points would have in the place of these."""
         return np.sqrt(self._predict(U)[1] * self.doubt)
 
+    def common_error(self, points: Population) -> Array:
+        """Return the standard error of the shift that common streams give all points alike."""
+        return np.sqrt(self.share * self.noise(points.U, points.mean, raw=True) / self.n_streams)
+
     def gradients(self, U: Array) -> Array:
         """Return the gradients of the models' means, by point, output and ordered variable."""
-        E = self.trend.embed(U)
-        return np.stack([model.gradient(E) for model in self.models], axis=1)
+        E = self.coordinates(U)
+        return np.stack(
+            [self.coordinates.pull_back(E, gp.gradient(E)) for gp in self.models], axis=1
+        )
 
     def influences(self, U: Array) -> list[tuple[Array, Array]]:
         """Return :meth:`GaussianProcess.influence` for each output."""
-        E = self.trend.embed(U)
+        E = self.coordinates(U)
         T = self.trend(E)
         return [model.influence(E, T) for model in self.models]
 
@@ -183,7 +191,7 @@ class Surrogate:
         return noise if raw else noise * [model.noise_factor for model in self.models]
 
     def _predict(self, U: Array) -> tuple[Array, Array]:
-        E = self.trend.embed(U)
+        E = self.coordinates(U)
         T = self.trend(E)
         mean, variance = np.transpose([model.predict(E, T) for model in self.models], (1, 2, 0))
         return mean, variance
@@ -206,7 +214,8 @@ class Surrogate:
                 error = (self._variance + self._misfit)[data.owner, k]
                 shared = shared_noise(data.stream, residual, self._noise[data.owner, k], error)
                 values[:, k] -= shared.effect
-                weights[:, k], self.level_variance[k] = shared.weight, shared.level_variance
+                weights[:, k] = shared.weight
+                self.share[k], self.n_streams = shared.share, shared.n_streams
             self.moments = data.pool(values, weights)
             self._residual_noise = fit(self.moments)
             self._noise = _variances(self._residual_noise, E, value)
@@ -235,7 +244,7 @@ class Surrogate:
         self.seen = Population(data.U, mean, np.sqrt(variance), self._known_risk())
 
     def _shows_signal(self, rows: Array, k: int) -> bool:
-        """Tell whether the points' means follow the model, or scatter more than their replications."""
+        """Tell whether the points' means follow the model, or scatter more than noise does."""
         noise, fitted = self._raw_noise[k], self._smooth[rows, k]
 
         def sums_of_squares(moments: Moments) -> tuple[float, float]:
@@ -257,27 +266,18 @@ class Surrogate:
         data = self.data
         return 1.0 * (data.is_barred | data.is_ruinous | ((data.n == 0) & (data.failures >= 3)))
 
-    def _turn(self, U: Array) -> None:
-        """Find the directions in which the gradients change most among the given points."""
-        if self.is_fitted and self._directions.size:
-            G = self.gradients(U)
-            size = np.sqrt((G**2).sum(axis=2).mean(axis=0))[:, None] + 1e-30
-            G = ((G - G.mean(axis=0)) / size).reshape(-1, G.shape[2])
-            axes = np.linalg.eigh(G.T @ G)[1][:, ::-1]
-            self._directions = axes[:, : self._directions.shape[1]].copy()
-
     def _fit_hazard(self, rows: Array, rng: np.random.Generator, retune: bool) -> None:
         """Model the share of calls without values. Failures that strike anywhere are no risk."""
         data = self.data
-        failed = rng.permutation(np.flatnonzero((data.n == 0) | data.is_ruinous))[: S.ntune]
-        rows = rng.permutation(np.union1d(rows[: S.ntune], failed))
-        E, calls = self.trend.embed(data.U[rows]), (data.n + data.failures)[rows]
+        failed = rng.permutation(np.flatnonzero((data.n == 0) | data.is_ruinous))[:_N_TUNING]
+        rows = rng.permutation(np.union1d(rows[:_N_TUNING], failed))
+        E, calls = self.coordinates(data.U[rows]), (data.n + data.failures)[rows]
         share = np.where((data.is_barred | data.is_ruinous)[rows], 1.0, data.failures[rows] / calls)
         sample = Sample(E, self.trend(E), share, np.full(len(rows), 0.01), np.zeros((len(rows), 2)))
         if retune or self._hazard is None:
-            self._hazard = self._hazard or GaussianProcess(self.cube)
-            self._hazard.tune(sample[: S.ntune], self.trend, S.mtune, S.steps, 2)
-        fitted = self._hazard.fit(sample, self.trend, S.mtune)[0]
+            self._hazard = self._hazard or GaussianProcess(self.coordinates)
+            self._hazard.tune(sample[:_N_TUNING], self.trend, dof=2)
+        fitted = self._hazard.fit(sample)[0]
         self._base_risk = float(np.clip(np.quantile(fitted, 0.25), 0, 0.9))
 
 
