@@ -50,7 +50,7 @@ def main(argv: Sequence[str] | None = None) -> None:
     options = parse(argv)
     if options.quick:
         names = options.optimizers or ["NSGA2-x1", "RTEA", OURS]
-        jobs = runs.plan(["hard"], ["lattice"], names, [200], seeds=1)
+        jobs = [runs.Job("hard", "lattice", name, 200, seed=0) for name in names]
         rows = pd.DataFrame([runs.run(job, timed=False) for job in jobs], columns=runs.COLUMNS)
         print(report.error_table(rows, "hard", 200))
     elif options.write:
