@@ -94,8 +94,8 @@ def curves(case: str, options: argparse.Namespace) -> None:
 
 def literal(options: argparse.Namespace) -> None:
     optimizers = {"M-MOBA, stages of 1": MMOBA(stage_size=1)}
-    budgets = BUDGETS["sixteen"][: 1 if options.quick else 4]
-    runs = run(optimizers, "sixteen", budgets, seeds(options, 40))
+    budgets = BUDGETS["sixteen"][: 1 if options.quick else 3]
+    runs = run(optimizers, "sixteen", budgets, seeds(options, 25))
     show("branke_zhang_literal", summary(runs, "budget"), options)
 
 
