@@ -115,7 +115,9 @@ class Search(ABC):
     resumes a run by replaying them. With ``max_evals=None`` it may be stopped at any time.
     """
 
-    #: Reported when :meth:`ask` returns ``None``.
+    #: May be set by :meth:`tell`, so that a goal met by the budget's last call counts as met.
+    finished = False
+    #: Reported when the search has finished, or :meth:`ask` returns ``None``.
     stop_reason = "converged"
 
     def __init__(self, context: Context) -> None:

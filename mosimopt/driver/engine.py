@@ -117,6 +117,8 @@ class Driver:
         self.stop("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
 
     def _open_batch(self) -> None:
+        if self.search.finished:
+            return self.stop(self.search.stop_reason)
         if self._plan is None and self.search.remaining <= 0:
             return self.stop("max_evals")
         if self.ledger.n_evals and time.time() >= self._deadline:

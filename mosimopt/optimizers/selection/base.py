@@ -105,12 +105,6 @@ class Selection(Search):
         self._target = settings.target_probability
         self._n_draws = max(_LEAST_DRAWS, round(_WRONG_DRAWS_AT_TARGET / (1 - (self._target or 0))))
         self._draws_seed = int(self.rng.integers(2**63))
-        self._finished = False
-
-    @property
-    def remaining(self) -> float:
-        """Infinite once finished, so that a target met by the very last call counts as met."""
-        return np.inf if self._finished else super().remaining
 
     @abstractmethod
     def allocate(self, samples: Samples, size: int) -> Array:
@@ -120,8 +114,6 @@ class Selection(Search):
         ledger = self.ledger
         if not len(ledger):  # Step 2, round by round in case the run is cut short
             return Request(np.tile(self._designs, (self._n_initial, 1)))
-        if self._finished:
-            return None
         grown = min(max(_LEAST_STAGE, int(_STAGE_GROWTH * ledger.n_evals)), _LARGEST_STAGE)
         size = self._stage_size or grown
         ids = self._measured()
@@ -134,7 +126,7 @@ class Selection(Search):
         return Request(self._designs[picks])
 
     def tell(self, reply: Reply) -> bool:
-        self._finished = self._is_settled()
+        self.finished = self._is_settled()
         return reply.complete
 
     def _measured(self) -> Array:
