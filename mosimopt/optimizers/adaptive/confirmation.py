@@ -18,6 +18,7 @@ _FACTORS = 2.0 ** np.arange(-1, 9)
 _ROUGHNESS = ((0.1, 0.0, 0.0), (1.0, 0.0, 1.2), (10.0, 1.0, 4.7))
 #: The share of the front over which an error of the model's form persists.
 _REACH = 0.2
+_FEW_STREAMS = 25
 
 
 def confirmed(
@@ -39,16 +40,19 @@ def confirmed(
         rows = rows * stretch[:, None]
         # What the streams share averages out only over their number. Part of it shifts all values
         # alike. The rest varies smoothly along the front, as do the errors of the model's form.
-        shared = noise[:, k] / surrogate.n_streams
+        # With few streams the size and the shape of that shift are in doubt too.
+        few = min((_FEW_STREAMS / surrogate.n_streams) ** 2, 3.0)
+        shared = noise[:, k] * (1 + few) / surrogate.n_streams
+        unexplained = max(1 - surrogate.share[k], min(0.5 * few, 1))
         level = np.sqrt(surrogate.share[k] * shared)
-        drift = np.sqrt(0.5 * (se[:, k] ** 2 + (1 - surrogate.share[k]) * shared))
+        drift = np.sqrt(0.5 * (se[:, k] ** 2 + unexplained * shared))
         place = mean[:, k] / (_REACH * np.ptp(mean[:, k]) + 1e-30)
         bias = np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(drift, drift)
         belief = Belief(mean[:, k].copy(), rows @ rows.T + bias, private * stretch**2, level)
         mean[:, k], se[:, k] = reconcile(belief, observed, variance, n)
         is_exact = (n > 0) & (variance == 0)
         mean[is_exact, k], se[is_exact, k] = observed[is_exact], 0.0
-    return Population(solutions.U, mean, se, solutions.risk)
+    return replace(solutions, mean=mean, se=se * surrogate.tail_allowance)
 
 
 def in_order(before: Population, after: Population, n_obj: int) -> Population:

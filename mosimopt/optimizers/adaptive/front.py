@@ -87,9 +87,12 @@ def credible(F: Array, se: Array) -> Array:
     error of its estimate than a real trade-off.
     """
     total = F.sum(axis=1)
-    matches = shortfall(F - se, F + 2.5 * se) <= 0
-    far_better = total[:, None] < total - np.maximum(5 * se.sum(axis=1), 0.25)
-    return ~(matches & far_better).any(axis=0)
+    price = total - total[:, None]  # of choosing j in the place of i
+    is_explained = price > np.maximum(5 * se.sum(axis=1), 0.25)
+    doubt = np.minimum(4 * price, 3.5)  # the greater the price, the clearer the lead must be
+    for value, error in zip(F.T, se.T, strict=True):
+        is_explained &= value[:, None] - value <= doubt * (0.7 * error + 0.3 * error[:, None])
+    return ~is_explained.any(axis=0)
 
 
 def extent(F: Array, se: Array, least: Array) -> Array:

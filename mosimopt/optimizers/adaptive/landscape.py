@@ -37,6 +37,11 @@ class Landscape:
         The recent share of mutants whose outcome the models failed to predict.
     """
 
+    goal: Goal
+    archive: Population
+    front: Population
+    hopes: Population
+
     def __init__(self, cube: Cube, data: Observations, n_obj: int, parts: Parts) -> None:
         self.cube, self.data, self.n_obj, self.parts = cube, data, n_obj, parts
         self.surrogate = Surrogate(cube, data, n_obj)

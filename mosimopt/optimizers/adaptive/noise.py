@@ -26,6 +26,8 @@ class NoiseModel:
         The pooled variance. It is 0 for an output without noise.
     dof : float
         How many normal observations would give that level as precisely.
+    tails : float
+        How much more the sample variances scatter than under normal noise.
     """
 
     def __init__(self, E: Array, value: Array, squares: Array, dof: Array) -> None:
@@ -33,6 +35,7 @@ class NoiseModel:
         E, value, squares, dof = E[rows], value[rows], squares[rows], dof[rows]
         self.dof = float(dof.sum())
         self.level = float(squares.sum() / max(self.dof, 1))
+        self.tails = 1.0
         if not self.level:
             return
         self._centre = E.mean(axis=0)
@@ -40,6 +43,7 @@ class NoiseModel:
         B, n_knots = self._basis(E, value), len(self._knots)
         ratio = squares / dof / self.level
         walk = np.diff(np.eye(B.shape[1])[:n_knots], axis=0)
+        walk -= 0.8 * walk.sum(axis=0) / max(len(walk), 1)  # a steady rise or fall costs little
         ridge = np.r_[np.full(n_knots, 1e-3), np.full(E.shape[1], 0.5 * E.shape[1])]
         prior = 1.5 * walk.T @ walk + np.diag(ridge)
         self._weights = np.zeros(B.shape[1])
@@ -53,7 +57,8 @@ class NoiseModel:
             self._weights += np.linalg.solve(
                 curvature, weight * excess @ B - stiffness @ self._weights
             )
-        self.dof *= 2 / dispersion
+        self.tails = dispersion / 2
+        self.dof /= self.tails
 
     def __call__(self, E: Array, value: Array) -> Array:
         """Return the variance of one replication at each point."""

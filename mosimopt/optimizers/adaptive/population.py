@@ -11,7 +11,7 @@ from mosimopt.optimizers.adaptive.front import SLOPE, gap, spread, widen
 #: Standard errors added to an objective for a cautious choice, and taken off for a hopeful one.
 CAUTION, OPTIMISM = 0.5, 1.5
 #: Standard errors by which a cautious choice stays clear of a constraint.
-BACK_OFF = 1.5
+BACK_OFF = 2.0
 
 
 @dataclass(frozen=True, eq=False)

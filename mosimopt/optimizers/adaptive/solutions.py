@@ -18,7 +18,8 @@ def current_solutions(land: Landscape, n: int) -> Population:
     pool = land.archive if land.data.has_hazards else land.front | land.archive
     pool = _credible(land, pool)
     pool = pool[spread(land.goal.objectives(pool, CAUTION), n)]
-    return replace(pool, se=np.hypot(pool.se, land.surrogate.common_error(pool)))
+    se = np.hypot(pool.se, land.surrogate.common_error(pool))
+    return replace(pool, se=se * land.surrogate.tail_allowance)
 
 
 def polished_solutions(

@@ -67,7 +67,7 @@ def shared_noise(stream: Array, residual: Array, noise: Array, model_error: Arra
     known = share - doubt
     effect -= known * effect.sum() / max(known.sum(), 1e-9)  # the streams average to zero
     return SharedNoise(
-        sd * effect, weight / np.median(weight), share, len(stream) ** 2 / (size @ size)
+        sd * effect, weight / np.median(weight), share, len(stream) ** 2 / float(size @ size)
     )
 
 

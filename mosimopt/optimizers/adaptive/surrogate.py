@@ -33,7 +33,9 @@ def blend(
     excess = (observed - mean) ** 2 - surprise**2 * (noise + misfit)
     misfit = misfit + np.maximum(excess, 0) + 1e-30
     own = misfit / (misfit + noise)
-    return own * observed + (1 - own) * mean, own * noise + (1 - own) ** 2 * variance
+    # A tiny weight adds no precision, but would let outliers decide which points are fitted.
+    weight = np.where(own < 0.05, 0.0, own)
+    return weight * observed + (1 - weight) * mean, own * noise + (1 - own) ** 2 * variance
 
 
 class Surrogate:
@@ -72,6 +74,14 @@ class Surrogate:
     def is_noisy(self) -> bool:
         """Whether any output has differed between replications."""
         return any(model.level for model in self._raw_noise)
+
+    @property
+    def tail_allowance(self) -> Array:
+        """The factor on each output's standard errors for heavy tails.
+
+        A sample that happens to lack the rare large values is too low in both mean and variance.
+        """
+        return np.maximum([model.tails / 2 for model in self._raw_noise], 1) ** 0.2
 
     def absorb(self, probes: Array) -> None:
         """Take in new observations without refitting, and test the models at ``probes``."""
