@@ -108,14 +108,13 @@ class _Measuring(Search):
         self._ids: Array | None = None
         self._draws_seed = int(self.rng.integers(2**63))
 
-    def ask(self) -> Request | None:
-        if self._ids is not None:
-            return None
+    def ask(self) -> Request:
         # Round by round, so that a run that is cut short has measured every solution alike.
         return Request(np.tile(self._settings.points, (self._settings.n_replications, 1)))
 
     def tell(self, reply: Reply) -> bool:
         self._ids = reply.ids[: len(self._settings.points)]
+        self.finished = reply.complete
         return reply.complete
 
     def answer(self) -> Answer:

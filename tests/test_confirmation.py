@@ -68,3 +68,8 @@ def test_bad_input():
         confirm(fitted, problem, 1)
     with pytest.raises(ValueError, match="3 values each"):
         confirm(fitted, FonsecaFleming(3))
+
+
+def test_confirming_ends_by_its_own_rule():
+    problem = FonsecaFleming()
+    assert confirm(RandomSearch(max_evals=5).fit(problem), problem, 2).stop_reason == "converged"

@@ -97,7 +97,7 @@ def _read_limits(limits: Any, schema: Schema) -> Array:
     if limits is not None and not isinstance(limits, Mapping):
         raise ValueError(f"limits must be a dict of objective to worst value, got {limits!r}.")
     for name, limit in (limits or {}).items():
-        column = position(name, schema.objectives, "limits")
+        column = position(name, schema.outputs, "limits")
         _LIMIT.check(f"The limit on {name!r}", limit)
         ceilings[column] = limit * schema.signs[column]
     return ceilings

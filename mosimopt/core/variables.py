@@ -71,11 +71,7 @@ def read_variables(problem: Problem) -> tuple[Variable, ...]:
     """Return a problem's variables, or say what is wrong with them."""
     named = getattr(problem, "vars", None)
     if named is not None:
-        if not isinstance(named, Mapping) or not named:
-            raise ValueError(
-                f"The variables must be a dict with at least one entry, got {named!r}."
-            )
-        return tuple(_named(name, variable) for name, variable in named.items())
+        return read_named(named)
     if problem.n_var < 1:
         raise ValueError(f"The problem needs at least one variable, but n_var={problem.n_var}.")
     kind = _array_kind(problem.vtype)
@@ -85,6 +81,13 @@ def read_variables(problem: Problem) -> tuple[Variable, ...]:
         _bounded(f"x{i}", kind, low, high)
         for i, (low, high) in enumerate(zip(lows, highs, strict=True), start=1)
     )
+
+
+def read_named(named: Any) -> tuple[Variable, ...]:
+    """Return the variables of a dict of pymoo variables."""
+    if not isinstance(named, Mapping) or not named:
+        raise ValueError(f"The variables must be a dict with at least one entry, got {named!r}.")
+    return tuple(_named(name, variable) for name, variable in named.items())
 
 
 def _array_kind(vtype: Any) -> Kind:
@@ -124,6 +127,11 @@ def _named(name: Any, variable: Any) -> Variable:
         return Variable(name, "binary", 0, 1)
     if isinstance(variable, Integer | Real):
         kind: Kind = "integer" if isinstance(variable, Integer) else "real"
+        if np.shape(variable.bounds) != (2,):
+            raise ValueError(
+                f"Variable {name!r} has bounds={variable.bounds!r}. Name the pair, as in "
+                f"{type(variable).__name__}(bounds=(low, high))."
+            )
         return _bounded(name, kind, variable.lb, variable.ub)
     raise TypeError(
         f"Variable {name!r} must be a Real, Integer, Binary or Choice from pymoo.core.variable, "

@@ -3,11 +3,12 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from sklearn.base import BaseEstimator
+from sklearn.exceptions import NotFittedError
 
 from mosimopt.core import parameters
 from mosimopt.core.parameters import BOOLEAN, CALLABLE, NONE, Rule, integer, number, one_of
@@ -67,6 +68,16 @@ class Optimizer(BaseEstimator):
     _abilities: ClassVar[Abilities] = Abilities()
     #: Runs with different purposes never share a random stream, even under one seed.
     _purpose: ClassVar[int] = 0
+
+    if not TYPE_CHECKING:  # type checkers would accept every attribute
+
+        def __getattr__(self, name: str) -> Any:
+            """Explain the two usual ways to a missing attribute."""
+            kind = type(self).__name__
+            if name == "result_":
+                raise NotFittedError(f"This {kind} has no result_ yet. Call fit(problem) first.")
+            hint = " Pass optimizer.to_pymoo() to pymoo." if name in ("problem", "setup") else ""
+            raise AttributeError(f"{kind!r} object has no attribute {name!r}.{hint}")
 
     def _search(self, context: Context) -> Search:
         """Return the algorithm's state at the start of a run."""

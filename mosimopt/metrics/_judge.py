@@ -41,7 +41,10 @@ class Judge:
     def front(self) -> Array:
         """The dense true front."""
         name = traits.identity(self.problem)
-        advice = "Pass front= to the scorer, or use M2, M3 or Hypervolume(reference_point=...)."
+        advice = (
+            "Pass front= to the scorer, or use one that needs no front. In compare, that is for "
+            "example scoring={'volume': mosimopt.metrics.Hypervolume(reference_point=[...])}."
+        )
         try:
             front = dense_front(self.problem)
         except Exception as error:

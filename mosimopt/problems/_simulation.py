@@ -11,8 +11,8 @@ import numpy as np
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array, RandomState
-from mosimopt.core.variables import read_variables
-from mosimopt.simulation.outputs import read_row
+from mosimopt.core.variables import read_named, read_variables
+from mosimopt.simulation.outputs import by_name, read_row
 from mosimopt.simulation.seeded import SeededProblem
 
 
@@ -82,16 +82,28 @@ class SimulationProblem(SeededProblem):
                 "This problem has no simulator. Drive it with optimizer.start(problem)."
             )
         x = self._point(X[0])
-        returned = self.simulator(x, np.random.default_rng(int(seeds[0])))
+        returned = by_name(self.simulator(x, np.random.default_rng(int(seeds[0]))), self._outputs)
         row = read_row(returned, self._outputs) * self._signs
-        if isinstance(returned, Mapping) and len(returned) > len(set(self._outputs)):
-            unused = [name for name in returned if name not in self._outputs]
-            warnings.warn(
-                f"The simulator returns {unused}, which are neither objectives nor constraints "
-                "and are not kept.",
-                stacklevel=1,
-            )
         out["F"], out["G"] = row[: self.n_obj], row[self.n_obj :]
+        self._warn_of_slips(returned)
+
+    def _warn_of_slips(self, returned: Any) -> None:
+        values = returned
+        if isinstance(returned, Mapping):
+            values = [returned[name] for name in self._outputs]
+            if unused := [name for name in returned if name not in self._outputs]:
+                warnings.warn(
+                    f"The simulator returns {unused}, which are neither objectives nor "
+                    "constraints and are not kept.",
+                    stacklevel=1,
+                )
+        for i, name in enumerate(self._schema.constraints, start=self.n_obj):
+            if isinstance(values[i], bool | np.bool_):
+                warnings.warn(
+                    f"Constraint {name!r} is a boolean, so True counts as 1 and means violated. "
+                    "Return a number that is at most 0 where the constraint holds.",
+                    stacklevel=1,
+                )
 
     def _point(self, x: Any) -> Any:
         """Copy a point, in the promised types: pymoo's own operators hand over NumPy's."""
@@ -119,6 +131,7 @@ def _check_simulator(simulator: Any) -> None:
 
 def _shape(variables: Any) -> dict[str, Any]:
     if isinstance(variables, Mapping):
+        read_named(variables)  # pymoo trips over bad bounds without naming the variable
         return {"vars": dict(variables)}
     try:
         low, high = np.array(variables, dtype=float, ndmin=2).T
@@ -132,7 +145,13 @@ def _shape(variables: Any) -> dict[str, Any]:
 
 def _senses(objectives: Any) -> dict[str, str]:
     given = isinstance(objectives, Mapping)
-    names = _names(list(objectives) if given else objectives, "objectives", "f")
+    listed = list(objectives) if given else objectives
+    if isinstance(listed, list | tuple) and not given and any(n in ("min", "max") for n in listed):
+        raise ValueError(
+            f"A list of objectives holds names, got {objectives!r}. Give directions in a dict, "
+            "as in {'cost': 'min', 'profit': 'max'}."
+        )
+    names = _names(listed, "objectives", "f")
     if not names:
         raise ValueError(f"At least one objective is needed, but objectives={objectives!r}.")
     senses = dict(objectives) if given else dict.fromkeys(names, "min")

@@ -91,7 +91,8 @@ class Journal:
                 f"This run has diverged from the journal '{self._path}': it needs new "
                 f"replications while {self._unasked.sum()} stored ones are unused. The settings, "
                 "the budget, the seed or the code may differ. Every stored observation is kept, "
-                "and is reused if the run asks for it.",
+                "and is reused if the run asks for it. To build on all of them, pass this file as "
+                "AdaptiveParetoSearch's warm_start, with a new journal.",
                 stacklevel=2,
             )
 

@@ -1,6 +1,8 @@
 """Reading what a simulator returned."""
 
+import reprlib
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from typing import Any
 
 import numpy as np
@@ -14,15 +16,39 @@ from mosimopt.simulation.errors import OutputError
 NOT_FINITE = "It returned"
 
 
+def by_name(returned: Any, names: list[str]) -> Any:
+    """Return a record whose fields have names as a dict, and anything else as it is."""
+    if isinstance(returned, pd.Series):
+        return returned.to_dict()
+    if is_dataclass(returned):
+        return {field.name: getattr(returned, field.name) for field in fields(returned)}
+    if isinstance(returned, tuple) and set(getattr(returned, "_fields", ())) & set(names):
+        return dict(zip(returned._fields, returned, strict=True))  # type: ignore[attr-defined]
+    return returned
+
+
+def _number(name: str, value: Any) -> float:
+    if isinstance(value, float | int):
+        return float(value)
+    try:
+        (number,) = _numbers(value).ravel()
+    except ValueError:
+        raise OutputError(
+            f"The simulator must give one real number for {name!r}, got {reprlib.repr(value)}."
+        ) from None
+    return float(number)
+
+
 def read_row(returned: Any, names: list[str]) -> Array:
     """Read one replication: a dict by name, or a sequence of objectives and then constraints."""
-    if isinstance(returned, Mapping | pd.Series):
+    returned = by_name(returned, names)
+    if isinstance(returned, Mapping):
         missing = [name for name in names if name not in returned]
         if missing:
             raise OutputError(
                 f"The simulator left {missing} unset: it returned the keys {list(returned.keys())}."
             )
-        returned = [returned[name] for name in names]
+        return np.array([_number(name, returned[name]) for name in names])
     if returned is None:
         raise OutputError(f"The simulator returned None instead of values for {names}.")
     row = _numbers(returned)
@@ -64,7 +90,7 @@ def _numbers(value: Any, as_columns: bool = False) -> Array:
     try:
         array = np.column_stack(value) if as_columns else np.asarray(value)
         if array.dtype.kind in "cSU":
-            raise TypeError(f"it holds {array.dtype.name} values")
+            raise TypeError("it is complex" if array.dtype.kind == "c" else "it holds strings")
         return array.astype(float)
     except (TypeError, ValueError) as error:
         raise OutputError(

@@ -102,6 +102,13 @@ def test_pymoo_gets_minimised_values_and_named_points():
     assert (res.F[:, 1] < 0).all() and (res.G <= 0).all() and list(res.X[0]) == list(MIXED)
 
 
+def test_forgetting_to_pymoo_or_fit_is_explained():
+    with pytest.raises(AttributeError, match="to_pymoo"):
+        minimize(ZDT, RandomSearch())
+    with pytest.raises(AttributeError, match="Call fit"):
+        _ = RandomSearch().result_
+
+
 def nowhere(x, rng):
     raise Infeasible
 

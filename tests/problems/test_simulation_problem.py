@@ -1,3 +1,6 @@
+from collections import namedtuple
+from dataclasses import make_dataclass
+
 import numpy as np
 import pytest
 from pymoo.core.mixed import MixedVariableGA
@@ -42,6 +45,8 @@ def test_pymoos_own_algorithms_can_run_it_and_get_the_promised_types():
         ((echo, [(0, 1, 2)], 2), "low, high"),
         ((echo, [Real(bounds=(0, 1))], 2), "dict of pymoo variables"),
         ((echo, {"a": (0, 1)}, 2), "'a' must be a Real"),
+        ((echo, {"a": Integer(0, 9)}, 2), r"'a' has bounds=9.*Integer\(bounds="),
+        ((echo, BOX, ["max", "max"]), "directions in a dict"),
         ((echo, {}, 2), "at least one"),
         ((echo, BOX, 0), "At least one objective"),
         ((echo, BOX, "cost"), "list of names"),
@@ -61,6 +66,8 @@ def test_a_bad_definition_is_refused(arguments, words):
         ({"a": 1}, r"left \['b'\] unset"),
         ([1], r"shape \(1,\)"),
         (None, "None"),
+        ({"a": "3", "b": 1}, "number for 'a', got '3'"),
+        ({"a": 1, "b": np.ones(5)}, "one real number for 'b'"),
         (["1", "x"], "str"),
     ],
 )
@@ -83,3 +90,16 @@ def test_one_point_takes_many_seeds():
         problem.simulate([[0, 2], [1, 2]], range(3))
     with pytest.raises(ValueError, match="not negative"):
         problem.simulate([0, 2], -1)
+
+
+@pytest.mark.parametrize("record", [namedtuple("R", "b a"), make_dataclass("R", ["b", "a"]), dict])
+def test_a_record_is_read_by_name_and_not_by_position(record):
+    problem = SimulationProblem(lambda x, rng: record(b=2, a=1), BOX, ["a", "b"])
+    assert problem.simulate([0, 2], 0).tolist() == [[1, 2]]
+
+
+@pytest.mark.parametrize("returned", [{"a": 1, "ok": np.True_}, [1, False]])
+def test_a_boolean_constraint_is_questioned(returned):
+    problem = SimulationProblem(lambda x, rng: returned, BOX, ["a"], ["ok"])
+    with pytest.warns(UserWarning, match="'ok' is a boolean"):
+        problem.simulate([0, 2], 0)
