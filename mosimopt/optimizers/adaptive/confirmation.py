@@ -40,9 +40,9 @@ def confirmed(
         rows = rows * stretch[:, None]
         # What the streams share averages out only over their number. Part of it shifts all values
         # alike. The rest varies smoothly along the front, as do the errors of the model's form.
-        # With few streams the size and the shape of that shift are in doubt too.
+        # The size and the shape of that shift are in doubt too, the more so with few streams.
         few = min((_FEW_STREAMS / surrogate.n_streams) ** 2, 3.0)
-        shared = noise[:, k] * (1 + few) / surrogate.n_streams
+        shared = noise[:, k] * (1.2 + few) / surrogate.n_streams
         unexplained = max(1 - surrogate.share[k], min(0.5 * few, 1))
         level = np.sqrt(surrogate.share[k] * shared)
         drift = np.sqrt(0.5 * (se[:, k] ** 2 + unexplained * shared))

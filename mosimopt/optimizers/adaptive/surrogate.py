@@ -68,7 +68,7 @@ class Surrogate:
         self.is_fitted = False
         self._hazard: GaussianProcess | None = None
         self._tuned_at = self._n_tunings = 0
-        self._smooth, self._variance, self._misfit = np.empty((3, 0, n_outputs))
+        self._smooth, self._variance, self._misfit, self._held_out = np.empty((4, 0, n_outputs))
 
     @property
     def is_noisy(self) -> bool:
@@ -92,15 +92,11 @@ class Surrogate:
             self.seen = Population(data.U, raw.mean, np.zeros_like(raw.mean), self._known_risk())
             return
         mean, variance = self._predict(data.U[n_old:])
-        noise = self.noise(data.U[n_old:], mean, raw=True) / raw.weight[n_old:]
-        first = blend(
-            mean, 0 * mean, variance * self.doubt, raw.mean[n_old:], noise, data.n[n_old:, None]
-        )[0]
-        value = np.vstack([self.seen.mean, first])
+        self._held_out = np.vstack([self._held_out, mean])
         self._smooth = np.vstack([self._smooth, mean])
         self._variance = np.vstack([self._variance, np.zeros_like(mean)])
         self._misfit = np.vstack([self._misfit, variance * self.doubt])
-        self._fit_noise(raw, value)
+        self._fit_noise(raw)
         rows = data.find(probes)
         rows = rows[(rows >= n_old) & (data.n[rows] > 0)]
         self._check(rows, variance[rows - n_old])
@@ -120,7 +116,8 @@ class Surrogate:
         if not self.is_fitted:
             self._smooth = self.moments.mean.copy()
             self._variance, self._misfit = np.zeros_like(self._smooth), np.ones_like(self._smooth)
-            self._fit_noise(self.moments, self._smooth)
+            self._held_out = np.zeros_like(self._smooth)
+            self._fit_noise(self.moments)
         # Weighted sampling without replacement: near the front first, but something everywhere.
         weight = np.sqrt(data.n[rows]) / (np.arange(len(rows)) + 50.0)
         order = np.argsort(rng.exponential(size=len(rows)) / weight)[:_MAX_POINTS]
@@ -139,8 +136,10 @@ class Surrogate:
             sample = Sample(E, T, self.moments.mean[rows, k], noise, remoteness[:, k])
             if retune:
                 model.tune(sample[:_N_TUNING], self.trend, self._residual_noise[k].dof)
-            fitted = model.fit(sample)
+            mean, variance, misfit = fitted = model.fit(sample)
             self._smooth[rows, k], self._variance[rows, k], self._misfit[rows, k] = fitted
+            leverage = np.minimum(variance / (misfit + model.noise_factor * noise), 0.99)
+            self._held_out[rows, k] = sample.y - (sample.y - mean) / (1 - leverage)
             self.has_signal[k] = self._shows_signal(rows, k)
         if data.has_hazards:
             self._fit_hazard(rows, rng, retune)
@@ -206,9 +205,13 @@ class Surrogate:
         mean, variance = np.transpose([model.predict(E, T) for model in self.models], (1, 2, 0))
         return mean, variance
 
-    def _fit_noise(self, raw: Moments, value: Array) -> None:
-        """Model the noise, remove what common streams share, and model what is left."""
-        data, E = self.data, self.cube.embed(self.data.U)
+    def _fit_noise(self, raw: Moments) -> None:
+        """Model the noise, remove what common streams share, and model what is left.
+
+        A point's value is here what the others predict for it. Its own mean would not do: a run of
+        zeros from a yes-or-no output would pass for a place without noise.
+        """
+        data, E, value = self.data, self.cube.embed(self.data.U), self._held_out
 
         def fit(moments: Moments) -> list[NoiseModel]:
             columns = zip(value.T, moments.squares.T, strict=True)
