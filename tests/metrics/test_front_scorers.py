@@ -2,8 +2,6 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from pymoo.indicators.gd_plus import GDPlus
-from pymoo.indicators.igd_plus import IGDPlus as TheirIGDPlus
 from pymoo.problems import get_problem
 
 from mosimopt import RandomSearch
@@ -34,12 +32,13 @@ def test_values_worked_out_on_paper(scorer, value):
 
 
 @given(st.integers(0, 999), st.integers(1, 4))
-def test_front_error_equals_pymoos_indicators_in_any_units(seed, m):
+def test_front_error_equals_brute_force_in_any_units(seed, m):
     rng = np.random.default_rng(seed)
     front, found = rng.random((9, m)), rng.random((6, m)) + 0.2
     a, z = found / np.ptp(front, axis=0), front / np.ptp(front, axis=0)
     units = 10.0 ** rng.integers(-6, 6, m)
-    expected = max(GDPlus(z)(a), TheirIGDPlus(z)(a))
+    shortfall = np.linalg.norm(np.maximum(a[:, None] - z, 0), axis=2)
+    expected = max(shortfall.min(axis=1).mean(), shortfall.min(axis=0).mean())
     assert FrontError()(found * units, front=front * units) == pytest.approx(expected)
 
 
