@@ -213,7 +213,7 @@ class AdaptiveSearch(Search):
     def _warn_of_silence(self) -> None:
         signal = self.land.surrogate.has_signal[: self.n_obj]
         silent = [name for name, ok in zip(self.schema.objectives, signal, strict=True) if not ok]
-        if silent:
+        if silent and len(self.data.U) > 1:  # with every variable fixed there is none to find
             warnings.warn(
                 f"AdaptiveParetoSearch found no signal above the noise in {silent} after "
                 f"{self.ledger.n_evals} simulator calls: no design was clearly better than "

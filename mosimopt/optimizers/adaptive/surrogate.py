@@ -155,9 +155,8 @@ class Surrogate:
         known = (rows >= 0) & self._has_values[rows]
         if self._hazard is not None:
             E = self.coordinates(U)
-            risk = (self._hazard.predict(E, self.trend(E))[0] - self._base_risk) / (
-                1 - self._base_risk
-            )
+            share = self._hazard.predict(E, self.trend(E))[0]
+            risk = (share - self._base_risk) / (1 - self._base_risk)
             settled = known | ((rows >= 0) & (self.seen.risk[rows] > 0))
             risk[settled] = self.seen.risk[rows[settled]]
         mean[known], se[known] = self.seen.mean[rows[known]], self.seen.se[rows[known]]

@@ -1,0 +1,33 @@
+"""Time and memory of AdaptiveParetoSearch on noisy ZDT1, against NSGA-II and by budget."""
+
+import argparse
+
+from benchmarks.timing import noisy_zdt1, nsga2_time, peak_megabytes, report, seconds
+from mosimopt import AdaptiveParetoSearch
+
+SEED = 1000
+
+
+def fit(max_evals: int) -> None:
+    AdaptiveParetoSearch(max_evals=max_evals, random_state=SEED).fit(noisy_zdt1())
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="small budgets, unsaved")
+    quick = parser.parse_args().quick
+    small, medium, large = (30, 50, 100) if quick else (200, 10_000, 100_000)
+    unit = nsga2_time(1 if quick else 3)
+    spent = {n: seconds(lambda n=n: fit(n)) for n in (small, medium, large)}
+    rows = [
+        (f"{small:,} calls, in NSGA-II times", spent[small] / unit, "<= 10"),
+        (f"{medium:,} calls, in NSGA-II times", spent[medium] / unit, "<= 20"),
+        (f"{large:,} calls over {medium:,}", spent[large] / spent[medium], "<= 12"),
+        (f"{large:,} calls, peak memory in MB", peak_megabytes(fit, large), "< 1000"),
+        ("one NSGA-II time, in seconds", unit, ""),
+    ]
+    report("adaptive_speed", rows, save=not quick)
+
+
+if __name__ == "__main__":
+    main()
