@@ -23,9 +23,10 @@ def main() -> None:
         (f"{small:,} calls, in NSGA-II times", spent[small] / unit, "<= 10"),
         (f"{medium:,} calls, in NSGA-II times", spent[medium] / unit, "<= 20"),
         (f"{large:,} calls over {medium:,}", spent[large] / spent[medium], "<= 12"),
-        (f"{large:,} calls, peak memory in MB", peak_megabytes(fit, large), "< 1000"),
-        ("one NSGA-II time, in seconds", unit, ""),
     ]
+    if not quick:
+        rows.append((f"{large:,} calls, peak memory in MB", peak_megabytes(fit, large), "< 1000"))
+    rows.append(("one NSGA-II time, in seconds", unit, ""))
     report("adaptive_speed", rows, save=not quick)
 
 

@@ -11,7 +11,7 @@ from pymoo.problems import get_problem
 
 from mosimopt import RTEA, AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
-from mosimopt.problems import DesignSet, MultiplicativeNoise, SimulationProblem
+from mosimopt.problems import DesignSet, Infeasible, MultiplicativeNoise, SimulationProblem
 from tests.catalogue import HiddenNoise, bowls
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -118,6 +118,19 @@ def test_penalty_values_neither_mislead_nor_return():
     result = fit(SimulationProblem(simulator, BOX, 2), 200)
     assert len(result.X) > 10 and result.X[:, 0].min() >= 0.3
     assert np.median(np.abs(result.X[:, 1])) < 0.1
+
+
+def test_when_the_chosen_solution_is_ruled_out_an_earlier_point_stands_in():
+    points = []
+
+    def simulator(x, rng):
+        points.append(x)
+        if len(points) == 50:
+            raise Infeasible
+        return noisy_bowls(x, rng)
+
+    result = fit(SimulationProblem(simulator, BOX, 2), 50, n_solutions=1)
+    assert len(result.X) == 1 and (result.X[0] != points[-1]).any()
 
 
 def test_a_yes_or_no_output_is_not_taken_for_exact():

@@ -53,14 +53,14 @@ class AdaptiveParetoSearch(Optimizer):
 
     References
     ----------
-    E. Snelson and Z. Ghahramani (2006). Sparse Gaussian processes using pseudo-inputs. Advances in
-    Neural Information Processing Systems 18, 1257-1264.
+    Snelson, E. and Ghahramani, Z. (2006). Sparse Gaussian processes using pseudo-inputs. Advances
+    in Neural Information Processing Systems 18.
 
     Examples
     --------
+    >>> from pymoo.problems import get_problem
     >>> from mosimopt import AdaptiveParetoSearch
     >>> from mosimopt.problems import AdditiveNoise
-    >>> from pymoo.problems import get_problem
     >>> problem = AdditiveNoise(get_problem("zdt1", n_var=2), sigma=0.02)
     >>> search = AdaptiveParetoSearch(max_evals=60, n_solutions=5, random_state=0)
     >>> result = search.fit(problem).result_

@@ -92,8 +92,7 @@ class AdaptiveSearch(Search):
 
     def answer(self) -> Answer:
         if self.solutions is None:
-            best = self.best_of(np.arange(len(self.ledger)))
-            return best.take(np.arange(len(best.X))[: self.n_solutions])
+            return self._best_sample_means()
         data, points = self.data, self.solutions
         rows = data.find(points.U)
         n = np.where(rows >= 0, data.n[rows], 0)
@@ -102,6 +101,8 @@ class AdaptiveSearch(Search):
         mean = np.where(is_exact, data.latest[rows], data.origin + data.unit * points.mean)
         works = (n > 0) & ~(data.is_barred | data.is_ruinous)[rows]
         usable = np.flatnonzero(works | ((rows < 0) & (not data.has_hazards)))
+        if not len(usable):  # every one was ruled out when it was replicated
+            return self._best_sample_means()
         keep = usable[best_rows(mean[usable], self.n_obj)]
         keep = keep[np.argsort(points.mean[keep, 0], kind="stable")]
         return Answer(self.space.from_unit(points.U), mean, se, n).take(keep)
@@ -112,6 +113,10 @@ class AdaptiveSearch(Search):
         with _one_thread():
             U = near_optimal(self.land, self.solutions.U)
         return replace(answer, regions=outline(self.space, self.space.from_unit(U), self.iteration))
+
+    def _best_sample_means(self) -> Answer:
+        best = self.best_of(np.arange(len(self.ledger)))
+        return best.take(np.arange(len(best.X))[: self.n_solutions])
 
     def _can_model(self, reply: Reply) -> bool:
         """Whether there is a measure of the noise, and enough points with values."""

@@ -166,9 +166,8 @@ class Surrogate:
         """Return the models' view of observed points, and how far it is off beyond their noise."""
         mean = self._smooth[rows]
         noise = np.sqrt((self._noise / self.moments.weight)[rows])
-        return replace(self.seen[rows], mean=mean), np.abs(
-            self.moments.mean[rows] - mean
-        ) - 3 * noise
+        error = np.abs(self.moments.mean[rows] - mean) - 3 * noise
+        return replace(self.seen[rows], mean=mean), error
 
     def model_error(self, U: Array) -> Array:
         """Return the standard errors that new points would have in the place of these."""
@@ -193,9 +192,8 @@ class Surrogate:
 
     def noise(self, U: Array, mean: Array, *, raw: bool = False) -> Array:
         """Return the variance of a replication: all of it, or what common streams leave."""
-        noise = _variances(
-            self._raw_noise if raw else self._residual_noise, self.cube.embed(U), mean
-        )
+        models = self._raw_noise if raw else self._residual_noise
+        noise = _variances(models, self.cube.embed(U), mean)
         return noise if raw else noise * [model.noise_factor for model in self.models]
 
     def _predict(self, U: Array) -> tuple[Array, Array]:
@@ -236,18 +234,16 @@ class Surrogate:
         """Update the doubt from points that the models predicted before seeing them."""
         residual = (self.moments.mean - self._smooth)[rows]
         total = _DOUBTS[..., None] * variance + (self._noise / self.moments.weight)[rows]
-        loss = (0.5 * np.log(total) + 4.5 * np.log1p(residual**2 / total / 8)).sum(
-            axis=1
-        )  # Student
+        # A Student likelihood with 8 degrees of freedom, and a prior that forgets old doubt.
+        loss = (0.5 * np.log(total) + 4.5 * np.log1p(residual**2 / total / 8)).sum(axis=1)
         loss += 2 * (np.log(_DOUBTS) - 0.7 * np.log(self.doubt)) ** 2
         self.doubt = _DOUBTS[loss.argmin(axis=0), 0]
 
     def _estimate(self) -> None:
         data, own = self.data, self.moments
         noise = self._noise * [model.noise_factor for model in self.models] / own.weight
-        self.surprise = (
-            (self._smooth - own.mean) / np.sqrt(noise + self._misfit + 1e-30) * (noise > 0)
-        )
+        deviation = np.sqrt(noise + self._misfit + 1e-30)
+        self.surprise = (self._smooth - own.mean) / deviation * (noise > 0)
         noise = np.maximum(noise, own.squares / own.weight / (data.dof[:, None] + 1))
         mean, variance = blend(
             self._smooth, self._variance, self._misfit, own.mean, noise, data.n[:, None]
