@@ -20,10 +20,11 @@ from mosimopt.driver.failures import FailureWatch, failure_at
 from mosimopt.driver.progress import Progress
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import SimulationError
-from mosimopt.simulation.executor import Executor, Outcome
+from mosimopt.simulation.executor import Executor
 from mosimopt.simulation.journal import Journal
 from mosimopt.simulation.outputs import NOT_FINITE, classify
 from mosimopt.simulation.streams import root_seed
+from mosimopt.simulation.task import Outcome
 
 if TYPE_CHECKING:
     from mosimopt.driver.optimizer import Optimizer

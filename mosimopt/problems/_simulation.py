@@ -1,8 +1,10 @@
 """A user's simulator as a pymoo problem."""
 
 import inspect
+import operator
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any
 
@@ -14,6 +16,9 @@ from mosimopt.core.types import Array, RandomState
 from mosimopt.core.variables import read_named, read_variables
 from mosimopt.simulation.outputs import by_name, read_row
 from mosimopt.simulation.seeded import SeededProblem
+
+_GROUP = 128
+_NUMBERS = frozenset([float, int, np.float64, np.int64])
 
 
 class SimulationProblem(SeededProblem):
@@ -74,18 +79,40 @@ class SimulationProblem(SeededProblem):
         )
         self.simulator = simulator
         self._schema = Schema(Space(read_variables(self), named=named), senses, limits)
-        self._outputs, self._signs = self._schema.outputs, self._schema.signs
+        self._outputs, self._signs = self._schema.outputs, self._schema.signs.tolist()
 
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
+        (replicate,) = self._replications(X, seeds)
+        row = np.array(replicate())
+        out["F"], out["G"] = row[: self.n_obj], row[self.n_obj :]
+
+    def _replications(self, X: Array, seeds: Array) -> Iterator[Callable[[], list[float]]]:
+        """Yield a call for each row. They are prepared in groups, which is far cheaper."""
+        for at in range(0, len(X), _GROUP):
+            rows = zip(X[at : at + _GROUP], seeds[at : at + _GROUP].tolist(), strict=True)
+            yield from [
+                partial(self._replicate, self._point(x), np.random.default_rng(seed))
+                for x, seed in rows
+            ]
+
+    def _replicate(self, x: Any, rng: np.random.Generator) -> list[float]:
+        """Run one replication, and return its minimised outputs."""
         if self.simulator is None:
             raise TypeError(
                 "This problem has no simulator. Drive it with optimizer.start(problem)."
             )
-        x = self._point(X[0])
-        returned = by_name(self.simulator(x, np.random.default_rng(int(seeds[0]))), self._outputs)
-        row = read_row(returned, self._outputs) * self._signs
-        out["F"], out["G"] = row[: self.n_obj], row[self.n_obj :]
-        self._warn_of_slips(returned)
+        row = returned = self.simulator(x, rng)
+        names = self._outputs
+        if type(row) is dict and len(row) == len(names):
+            row = [*map(row.get, names)]
+        elif type(row) is np.ndarray:
+            row = row.tolist()
+        is_plain = type(row) in (list, tuple) and _NUMBERS.issuperset(map(type, row))
+        if not is_plain or len(row) != len(names):
+            returned = by_name(returned, names)
+            row = read_row(returned, names)
+            self._warn_of_slips(returned)
+        return [*map(operator.mul, self._signs, map(float, row))]
 
     def _warn_of_slips(self, returned: Any) -> None:
         values = returned

@@ -15,7 +15,7 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.simulation import journal_format
 
-_COMMIT_SECONDS = 0.5
+_COMMIT_SECONDS = 0.6
 
 
 class Journal:
@@ -105,7 +105,7 @@ class Journal:
         messages: dict[int, str],
         seconds: float,
     ) -> None:
-        """Store replications that took ``seconds``. At most half a second's work stays unsaved."""
+        """Store replications that took ``seconds``. Less than 0.6 s of work stays unsaved."""
         columns = zip(
             self._schema.space.expand(X).tolist(),
             seeds.tolist(),

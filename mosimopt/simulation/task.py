@@ -1,0 +1,172 @@
+"""A run of simulator calls in one process."""
+
+import math
+import pickle
+import time
+import traceback
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from mosimopt.core.types import Array
+from mosimopt.simulation import traits
+from mosimopt.simulation.errors import Infeasible, OutputError
+from mosimopt.simulation.generators import dumps_for_worker, hidden_generators, seed_generators
+from mosimopt.simulation.seeded import SeededProblem, call
+
+#: How long finished replications are held before they are handed over together.
+STINT_SECONDS = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """Finished calls, or one call that raised. ``rows`` are positions in the batch."""
+
+    rows: slice
+    values: Array
+    infeasible: Array
+    seconds: float
+    message: str = ""
+    trace: str = ""
+    error: Exception | None = None
+
+
+class Parcel:
+    """A problem that is pickled once, however many tasks carry it."""
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @cached_property
+    def _pickled(self) -> bytes:
+        return dumps_for_worker(self.problem)
+
+    def __getstate__(self) -> bytes:
+        return self._pickled
+
+    def __setstate__(self, state: bytes) -> None:
+        self.problem = pickle.loads(state)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """The rows of a batch from ``start`` on, to be simulated ``rows_per_call`` at a time.
+
+    As a single small argument it is never scattered by Dask, so it survives a lost worker.
+    """
+
+    parcel: Parcel
+    X: Array
+    seeds: Array
+    rows_per_call: int
+    deadline: float
+    halt_on_error: bool
+    start: int = 0
+
+    @property
+    def n_calls(self) -> int:
+        return -(-len(self.X) // self.rows_per_call)
+
+    def part(self, first_call: int, n_calls: int) -> "Task":
+        rows = slice(first_call * self.rows_per_call, (first_call + n_calls) * self.rows_per_call)
+        return replace(self, X=self.X[rows], seeds=self.seeds[rows], start=self.start + rows.start)
+
+    def perform(self, generators: list[Any] | None, deliver: Callable[[Outcome], bool]) -> None:
+        """Make the calls, until ``deliver`` returns false or the deadline passes.
+
+        A simulator leaves the processor's caches cold, which makes any work between two calls
+        ten times dearer. So ordinary replications are only collected, and delivered in stints.
+        """
+        stint = _Stint(self.start, deliver)
+        first_seeds = self.seeds[:: self.rows_per_call].tolist()
+        try:
+            for number, (seed, simulate) in enumerate(zip(first_seeds, self._calls(), strict=True)):
+                if (self.start or number) and time.time() >= self.deadline:
+                    return
+                if generators is not None:
+                    seed_generators(seed, generators)
+                try:
+                    returned = simulate()
+                except Exception as error:
+                    going_on = stint.close_with(*self._blank(number, error))
+                else:
+                    going_on = stint.add(returned)
+                if not going_on:
+                    return
+        finally:
+            stint.flush()
+
+    def _calls(self) -> Iterator[Callable[[], Any]]:
+        """Yield each call. It gives one row as a list, or what :func:`call` gives."""
+        problem, size = self.parcel.problem, self.rows_per_call
+        if isinstance(problem, SeededProblem) and hasattr(problem, "_replications"):
+            return problem._replications(self.X, self.seeds)
+        blocks = (slice(at, at + size) for at in range(0, len(self.X), size))
+        return (partial(call, problem, self.X[rows].copy(), self.seeds[rows]) for rows in blocks)
+
+    def _blank(self, number: int, error: Exception) -> tuple[Array, Array, Exception | None]:
+        problem, n = self.parcel.problem, len(self.part(number, 1).X)
+        declared = isinstance(error, Infeasible)
+        values = np.full((n, problem.n_obj + problem.n_ieq_constr), np.nan)
+        return values, np.full(n, declared), None if declared else error
+
+
+class _Stint:
+    """Holds ordinary replications for a moment. Anything else is delivered at once."""
+
+    def __init__(self, start: int, deliver: Callable[[Outcome], bool]) -> None:
+        self._next_row, self._deliver = start, deliver
+        self._held: list[list[float]] = []
+        self._since = time.perf_counter()
+
+    def add(self, returned: list[float] | tuple[Array, Array]) -> bool:
+        if isinstance(returned, tuple):
+            values, infeasible = returned
+            if len(values) > 1 or infeasible[0]:
+                return self.close_with(values, infeasible)
+            returned = values[0].tolist()
+        if not math.isfinite(sum(returned)):
+            return self.close_with(np.array([returned]), np.zeros(1, dtype=bool))
+        self._held.append(returned)
+        return time.perf_counter() - self._since < STINT_SECONDS or self.flush()
+
+    def flush(self) -> bool:
+        held, self._held = self._held, []
+        return not held or self._send(np.array(held), np.zeros(len(held), dtype=bool), None)
+
+    def close_with(self, values: Array, infeasible: Array, error: Exception | None = None) -> bool:
+        since = self._since
+        going_on = self.flush()
+        self._since = since  # the time may all have been this call's
+        return self._send(values, infeasible, error) and going_on
+
+    def _send(self, values: Array, infeasible: Array, error: Exception | None) -> bool:
+        rows = slice(self._next_row, self._next_row + len(values))
+        outcome = Outcome(rows, values, infeasible, time.perf_counter() - self._since)
+        if error is not None:
+            kind = "" if isinstance(error, OutputError) else f"{type(error).__name__}: "
+            trace = "".join(traceback.format_exception(error))
+            outcome = replace(outcome, message=f"{kind}{error}", trace=trace, error=error)
+        self._next_row, self._since = rows.stop, time.perf_counter()
+        return self._deliver(outcome)
+
+
+def generators_of(problem: Problem) -> list[Any] | None:
+    """Return the generators to seed besides the global ones, or ``None`` if none need seeding."""
+    return None if traits.is_formula(problem) else hidden_generators(problem)
+
+
+def work(task: Task) -> list[Outcome]:
+    """Perform a task on a worker."""
+    outcomes: list[Outcome] = []
+
+    def keep(outcome: Outcome) -> bool:
+        outcomes.append(replace(outcome, error=None))  # errors may not pickle
+        return not (outcome.message and task.halt_on_error)
+
+    task.perform(generators_of(task.parcel.problem), keep)
+    return outcomes
