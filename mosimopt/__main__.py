@@ -47,7 +47,7 @@ def main(arguments: list[str] | None = None) -> None:
     except ValueError as error:
         parser.error(str(error))
 
-    print(f"Median front error of {options.runs} runs of {options.max_evals:,} noisy calls")
+    print(f"Median front error after {options.max_evals:,} noisy calls (runs: {options.runs})")
     print("(distance from the true front, as a share of its range; smaller is better)\n")
     table = runs.summary().pivot(index="optimizer", columns="problem", values="median")
     table = table.reindex(index=list(OPTIMIZERS), columns=list(PROBLEMS))
