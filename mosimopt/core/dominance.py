@@ -62,6 +62,13 @@ def best_rows(values: Array, n_obj: int) -> Array:
     return rows[nondominated(values[rows, :n_obj])]
 
 
+def feasible_front(values: Array, n_obj: int) -> Array:
+    """Mark the Pareto set: the feasible rows that no feasible row dominates."""
+    members = np.zeros(len(values), dtype=bool)
+    members[best_rows(values, n_obj)] = True
+    return members & is_feasible(values, n_obj)
+
+
 def dominates(a: Array, b: Array) -> Array:
     """Tell whether vectors dominate others, broadcasting over all axes but the last."""
     no_worse, better = a[..., 0] <= b[..., 0], a[..., 0] < b[..., 0]

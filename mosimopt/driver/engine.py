@@ -53,12 +53,11 @@ class Driver:
         self.history: list[Result] = []
         self.stop_reason: str | None = None
         self.skips = optimizer.on_error == "skip"
-        self._max_evals = optimizer.max_evals
         self._callback = callback
         self._executor = Executor(problem, optimizer.n_jobs, halt_on_error=not self.skips)
         self._watch = FailureWatch()
         self._progress = Progress(
-            type(optimizer).__name__.lstrip("_"), self._max_evals, shown=bool(optimizer.verbose)
+            type(optimizer).__name__.lstrip("_"), optimizer.max_evals, shown=bool(optimizer.verbose)
         )
         self._plan: Plan | None = None
         self._rows: Rows | None = None
@@ -80,7 +79,7 @@ class Driver:
         control = traits.controls_noise(problem)
         try:
             self.search = optimizer._search(
-                Context(self.schema, self.ledger, rng, self._max_evals, control)
+                Context(self.schema, self.ledger, rng, optimizer.max_evals, control)
             )
         except BaseException:
             self._release()
@@ -251,11 +250,8 @@ class Driver:
         """End the run, keeping every replication that has come back."""
         if self.stop_reason is not None:
             return
-        if (
-            reason not in ("error", "interrupted")
-            and self._watch.last
-            and not self._watch.ever_worked
-        ):
+        orderly = reason not in ("error", "interrupted")
+        if orderly and self._watch.last and not self._watch.ever_worked:
             self._give_up()
         self.stop_reason = reason
         try:
@@ -269,11 +265,7 @@ class Driver:
             self._final = self._result(answer)
         finally:
             self._release()
-        if (
-            reason not in ("error", "interrupted")
-            and self.ledger.n_evals
-            and not len(self._final.F)
-        ):
+        if orderly and self.ledger.n_evals and not len(self._final.F):
             warnings.warn(
                 f"No feasible solution was found in {self.ledger.n_evals} simulator calls, so "
                 "the result is empty. Its observations show what was tried.",

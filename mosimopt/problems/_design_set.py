@@ -8,7 +8,7 @@ import pandas as pd
 from pymoo.core.problem import Problem
 from pymoo.core.result import Result as PymooResult
 
-from mosimopt.core.dominance import best_rows, is_feasible
+from mosimopt.core.dominance import feasible_front
 from mosimopt.core.result import Result, result_of
 from mosimopt.core.space import DesignSpace, Space
 from mosimopt.core.types import Array, RandomState
@@ -59,8 +59,7 @@ class DesignSet(Wrapper):
             values = self._true_values(self.X) * self._schema.signs
         except UnknownTruth:
             return None
-        best = values[best_rows(values, self.n_obj)]
-        return np.unique(best[is_feasible(best, self.n_obj), : self.n_obj], axis=0)
+        return np.unique(values[feasible_front(values, self.n_obj), : self.n_obj], axis=0)
 
     def _identity(self) -> str:
         return traits.identity(self.problem)

@@ -11,9 +11,7 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.types import Array
 from mosimopt.simulation import traits
-from mosimopt.simulation.generators import (
-    restored_generators,
-)
+from mosimopt.simulation.generators import restored_generators
 from mosimopt.simulation.seeded import is_row_by_row
 from mosimopt.simulation.task import STINT_SECONDS, Outcome, Parcel, Task, generators_of, work
 

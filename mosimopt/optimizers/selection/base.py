@@ -8,7 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from mosimopt.core.dominance import best_rows, probability_nondominated
+from mosimopt.core.dominance import best_rows, feasible_front, probability_nondominated
 from mosimopt.core.parameters import NONE, Rule, integer, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
@@ -172,7 +172,7 @@ class Selection(Search):
 
     def _probability_correct(self, at_least: float = 0.0) -> float:
         samples = self._samples(self._measured())
-        chosen = correctness.feasible_front(samples.mean, self.n_obj)
+        chosen = feasible_front(samples.mean, self.n_obj)
         rng = np.random.default_rng(self._draws_seed)
         return correctness.probability_correct(
             samples.truth(), chosen, samples.margin, rng, self._n_draws, at_least

@@ -8,9 +8,8 @@ it alone dominated.
 
 import numpy as np
 
-from mosimopt.core.dominance import dominates, is_feasible
+from mosimopt.core.dominance import dominates, feasible_front, is_feasible
 from mosimopt.core.types import Array
-from mosimopt.optimizers.selection.correctness import feasible_front
 from mosimopt.optimizers.selection.orthants import Student, log_union, open_corners
 
 #: Past two objectives, a design is compared with at most this many members of the set.

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from mosimopt.core.dominance import best_rows, dominates, is_feasible, student_draws
+from mosimopt.core.dominance import dominates, student_draws
 from mosimopt.core.parameters import Rule, number
 from mosimopt.core.space import DesignSpace, Space
 from mosimopt.core.types import Array
@@ -53,13 +53,6 @@ def margins(indifference: Any, n_obj: int, name: str) -> Array:
             f"got {indifference!r}."
         )
     return np.full(n_obj, indifference, dtype=float)
-
-
-def feasible_front(values: Array, n_obj: int) -> Array:
-    """Mark the Pareto set: the feasible rows that no feasible row dominates."""
-    members = np.zeros(len(values), dtype=bool)
-    members[best_rows(values, n_obj)] = True
-    return members & is_feasible(values, n_obj)
 
 
 def is_correct(truths: Array, chosen: Array, margin: Array) -> Array:
