@@ -15,7 +15,7 @@ from scipy import stats
 from benchmarks.timing import report
 from mosimopt import Optimizer, PBnB, ReplicatedMOPBnB, SingleObservationMOPBnB
 from mosimopt.problems import AdditiveNoise
-from mosimopt.problems._truth import Formula
+from mosimopt.problems.truth import Formula
 
 CLOSENESS, ERROR_RATE = 0.02, 0.4
 SHARED = {"closeness": CLOSENESS, "error_rate": ERROR_RATE, "max_iter": 3, "max_evals": None}

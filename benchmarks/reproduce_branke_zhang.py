@@ -20,9 +20,9 @@ from benchmarks.timing import RESULTS
 from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer, Result
 from mosimopt.core.dominance import nondominated
 from mosimopt.metrics import CorrectSelection
-from mosimopt.optimizers.selection.correctness import probability_correct
-from mosimopt.optimizers.selection.orthants import Student
 from mosimopt.problems import DesignSet, SimulationProblem, SixteenDesigns, ThreeDesigns
+from mosimopt.statistics.pareto import probability_correct
+from mosimopt.statistics.student import Student
 
 PROBLEMS = {"three": ThreeDesigns(), "sixteen": SixteenDesigns()}
 BUDGETS = {"three": (20, 50, 100, 200, 300, 500), "sixteen": (200, 400, 800, 1600, 2800, 4000)}

@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.timing import nsga2_time, report, seconds
 from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer
 from mosimopt.problems import SixteenDesigns
-from mosimopt.problems._branke_zhang import TabledDesigns
+from mosimopt.problems.branke_zhang import TabledDesigns
 
 SEED = 1000
 #: How far the designs reach behind a flat front of length about 1, and the noise.

@@ -1,8 +1,7 @@
 """Multi-objective simulation optimization: real trade-offs from few noisy simulator calls."""
 
 from mosimopt.comparison.runner import compare
-from mosimopt.confirmation import confirm
-from mosimopt.core.result import Result
+from mosimopt.decisions.confirmation import confirm
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.adaptive.estimator import AdaptiveParetoSearch
 from mosimopt.optimizers.baselines.nsga2 import NSGA2Baseline
@@ -16,7 +15,8 @@ from mosimopt.optimizers.selection.equal import EqualAllocation
 from mosimopt.optimizers.selection.mmoba import MMOBA
 from mosimopt.optimizers.selection.mocba import MOCBA
 from mosimopt.optimizers.trust_region.saa import SAATrustRegion
-from mosimopt.simulation.journal_format import read_journal
+from mosimopt.results.result import Result
+from mosimopt.storage.journal_format import read_journal
 
 __all__ = [
     "MMOBA",

@@ -1,42 +1,80 @@
-"""Imports run one way."""
+"""Imports run one way, between packages and inside them."""
 
 import ast
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "mosimopt"
+DRIVER = {"core", "statistics", "results", "storage", "simulation", "driver"}
 MAY_IMPORT = {
     "core": set(),
+    "statistics": {"core"},
+    "models": {"core", "statistics"},
+    "results": {"core", "statistics"},
+    "storage": {"core", "results"},
     "simulation": {"core"},
-    "problems": {"core", "simulation"},
-    "driver": {"core", "simulation"},
-    "optimizers": {"core", "simulation", "driver"},
-    "confirmation": {"core", "driver"},
-    "metrics": {"core", "simulation", "problems", "confirmation", "optimizers"},
-    "comparison": {"core", "simulation", "driver", "metrics"},
-    "plotting": {"core", "simulation", "driver", "problems", "metrics", "comparison"},
+    "problems": {"core", "results", "simulation"},
+    "driver": DRIVER,
+    "optimizers": DRIVER | {"models"},
+    "decisions": DRIVER,
+    "metrics": DRIVER | {"problems", "decisions", "optimizers"},
+    "comparison": DRIVER | {"metrics"},
+    "plotting": DRIVER | {"problems", "metrics", "comparison"},
+}
+FILES = {
+    ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file
+    for file in PACKAGE.rglob("*.py")
 }
 
 
-def imports(part):
-    files = [*(PACKAGE / part).rglob("*.py"), *PACKAGE.glob(f"{part}.py")]
-    assert files
-    for file in files:
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.split(".")[0] == "mosimopt":
-                yield node.module.split(".")[1:] or ["mosimopt"]
+def imports(module):
+    """The modules that one imports: anywhere in its file, and also for type checkers alone."""
+    for node in ast.walk(ast.parse(FILES[module].read_text(encoding="utf-8"))):
+        if isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{module} has a relative import"
+            for name in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield name if name in FILES else node.module
+        elif isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+
+
+GRAPH = {module: set(imports(module)) & set(FILES) for module in FILES}
+
+
+def imported_by(package):
+    members = [module for module in GRAPH if f"{module}.".startswith(f"mosimopt.{package}.")]
+    assert members
+    return {other for module in members for other in GRAPH[module]}
+
+
+def test_every_package_has_a_place_in_the_order():
+    assert {path.parent.name for path in PACKAGE.glob("*/__init__.py")} == set(MAY_IMPORT)
 
 
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
-    assert {path[0] for path in imports(layer)} - {layer} <= MAY_IMPORT[layer]
+    used = {f"{module}.".split(".")[1] for module in imported_by(layer)}
+    assert used - {layer} <= MAY_IMPORT[layer]
 
 
 @pytest.mark.parametrize(
     "family", sorted(path.parent.name for path in PACKAGE.glob("optimizers/*/__init__.py"))
 )
 def test_a_family_imports_no_other(family):
-    assert {path[1] for path in imports(f"optimizers/{family}") if path[0] == "optimizers"} <= {
-        family
-    }
+    used = [module.split(".") for module in imported_by(f"optimizers.{family}")]
+    assert {path[2] for path in used if path[1] == "optimizers"} <= {family}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    assert len(list(TopologicalSorter(GRAPH).static_order())) == len(FILES)
+
+
+def test_models_know_nothing_of_fronts():
+    assert not imported_by("models") & {"mosimopt.core.dominance", "mosimopt.core.search"}
+
+
+def test_no_module_is_marked_private_by_its_name():
+    """What is public is listed in the API reference, so an underscore would say nothing."""
+    assert [file.name for file in PACKAGE.rglob("_[!_]*")] == []

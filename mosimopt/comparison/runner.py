@@ -15,12 +15,12 @@ from tqdm import tqdm
 
 from mosimopt.comparison.table import RESERVED_COLUMNS, Comparison, Key, Record
 from mosimopt.core.parameters import N_JOBS, RANDOM_STATE, integer
-from mosimopt.core.result import Result
 from mosimopt.core.types import RandomState
 from mosimopt.driver.optimizer import Optimizer
-from mosimopt.metrics._base import Scorer
-from mosimopt.metrics._indicators import FrontError
-from mosimopt.metrics._judge import Judge
+from mosimopt.metrics.base import Scorer
+from mosimopt.metrics.indicators import FrontError
+from mosimopt.metrics.judge import Judge
+from mosimopt.results.result import Result
 from mosimopt.simulation.streams import root_seed
 
 _MAX_NOTES = 3

@@ -8,11 +8,12 @@ import numpy as np
 import pandas as pd
 from pymoo.core.problem import Problem
 
-from mosimopt.comparison.statistics import holm, median_interval, signed_rank_p
 from mosimopt.comparison.view import comparison_view
 from mosimopt.core.parameters import number
-from mosimopt.core.result import Result
-from mosimopt.core.view import View
+from mosimopt.results.result import Result
+from mosimopt.results.view import View
+from mosimopt.statistics.intervals import median_interval
+from mosimopt.statistics.significance import holm, signed_rank_p
 
 Key = tuple[str, str, int]
 _KEYS = ["optimizer", "problem", "run"]

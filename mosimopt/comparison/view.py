@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.names import counted, printable
-from mosimopt.core.view import Grid, View, shortened
+from mosimopt.results.view import Grid, View, shortened
 
 _MOST_ROWS = 40
 

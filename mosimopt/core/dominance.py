@@ -1,15 +1,11 @@
 """Pareto dominance, for minimised objectives."""
 
-from collections.abc import Iterator
-
 import moocore
 import numpy as np
 
 from mosimopt.core.types import Array
 
 _SIEVE_SIZE = 2000
-_DRAWS_AT_ONCE = 250
-_MOST_ROWS_BY_PAIRS = 64
 
 
 def nondominated(F: Array) -> Array:
@@ -76,31 +72,3 @@ def dominates(a: Array, b: Array) -> Array:
         no_worse &= a[..., k] <= b[..., k]
         better |= a[..., k] < b[..., k]
     return no_worse & better
-
-
-def student_draws(
-    mean: Array, se: Array, dof: Array, rng: np.random.Generator, n_draws: int
-) -> Iterator[Array]:
-    """Yield blocks of draws of a matrix of independent Student variables, ``dof`` by row."""
-    for start in range(0, n_draws, _DRAWS_AT_ONCE):
-        shape = (min(_DRAWS_AT_ONCE, n_draws - start), *mean.shape)
-        yield mean + se * rng.standard_t(dof[:, None], size=shape)
-
-
-def probability_nondominated(
-    mean: Array, se: Array, dof: Array, n_obj: int, rng: np.random.Generator, n_draws: int = 2000
-) -> Array:
-    """Estimate each row's probability of being feasible and non-dominated.
-
-    True values are drawn as independent Student variables around ``mean``.
-    """
-    wins = np.zeros(len(mean))
-    for draws in student_draws(mean, se, dof, rng, n_draws):
-        F, feasible = draws[:, :, :n_obj], np.asarray((draws[:, :, n_obj:] <= 0).all(axis=2))
-        if len(mean) <= _MOST_ROWS_BY_PAIRS:
-            beaten = (dominates(F[:, :, None], F[:, None]) & feasible[:, :, None]).any(axis=1)
-            wins += (feasible & ~beaten).sum(axis=0)
-            continue
-        for draw, rows in zip(F, map(np.flatnonzero, feasible), strict=True):
-            wins[rows[nondominated(draw[rows])]] += 1
-    return wins / n_draws

@@ -1,7 +1,11 @@
 """The user's names: finding them, and showing them."""
 
+import inspect
+import re
 from collections.abc import Iterable
 from typing import Any
+
+import numpy as np
 
 
 def position(name: Any, names: Iterable[Any], parameter: str) -> int:
@@ -31,3 +35,14 @@ def printable(value: Any) -> str:
 def counted(count: int, noun: str) -> str:
     """Return a count with its noun, as in ``1 run`` and ``2,000 runs``."""
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def label(value: Any) -> str:
+    """Name any object in a way that holds between processes."""
+    if isinstance(value, np.generic | np.ndarray):
+        value = value.tolist()
+    if isinstance(value, set | frozenset):
+        return "{" + ", ".join(sorted(map(label, value))) + "}"
+    if inspect.isroutine(value) or inspect.isclass(value):
+        return value.__name__
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

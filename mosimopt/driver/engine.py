@@ -1,36 +1,30 @@
 """The driver: it owns a run's budget, randomness, failures, history and callback."""
 
 import math
-import os
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.ledger import Ledger
-from mosimopt.core.result import Observations, Result
+from mosimopt.core.schema import read_schema
 from mosimopt.core.search import Answer, Context
 from mosimopt.core.types import Array
 from mosimopt.driver.batches import OPEN, Plan, Rows
 from mosimopt.driver.failures import FailureWatch, failure_at
 from mosimopt.driver.progress import Progress
+from mosimopt.driver.setup import Callback, JournalPath, Setup
+from mosimopt.results.result import Observations, Result
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import SimulationError
 from mosimopt.simulation.executor import Executor
-from mosimopt.simulation.journal import Journal
 from mosimopt.simulation.outputs import NOT_FINITE, classify
 from mosimopt.simulation.streams import root_seed
 from mosimopt.simulation.task import Outcome
-
-if TYPE_CHECKING:
-    from mosimopt.driver.optimizer import Optimizer
-
-Callback = Callable[[Result], Any]
-JournalPath = str | os.PathLike[str]
+from mosimopt.storage.journal import Journal
 
 
 class Driver:
@@ -42,23 +36,21 @@ class Driver:
 
     def __init__(
         self,
-        optimizer: "Optimizer",
+        setup: Setup,
         problem: Problem,
         callback: Callback | None = None,
         journal: JournalPath | None = None,
     ) -> None:
         self.problem = problem
-        self.schema = optimizer._check(problem)
+        self.schema = read_schema(problem)
         self.ledger = Ledger(self.schema.space.n_var, len(self.schema.outputs))
         self.history: list[Result] = []
         self.stop_reason: str | None = None
-        self.skips = optimizer.on_error == "skip"
+        self.skips = setup.skips_failures
         self._callback = callback
-        self._executor = Executor(problem, optimizer.n_jobs, halt_on_error=not self.skips)
+        self._executor = Executor(problem, setup.n_jobs, halt_on_error=not self.skips)
         self._watch = FailureWatch()
-        self._progress = Progress(
-            type(optimizer).__name__.lstrip("_"), optimizer.max_evals, shown=bool(optimizer.verbose)
-        )
+        self._progress = Progress(setup.name, setup.max_evals, shown=setup.verbose)
         self._plan: Plan | None = None
         self._rows: Rows | None = None
         self._isolate = False
@@ -66,25 +58,25 @@ class Driver:
         self._has_told = False
         self._final: Result | None = None
 
-        seed = root_seed(optimizer.random_state)
+        seed = root_seed(setup.random_state)
         self._journal: Journal | None = None
         if journal is not None:
             name = traits.identity(problem)
             self._journal = Journal(journal, self.schema, name, seed, recall_failures=self.skips)
-            if optimizer.random_state is None:
+            if setup.random_state is None:
                 seed = self._journal.root_seed
-        noise, decisions = np.random.SeedSequence(seed, spawn_key=[optimizer._purpose]).spawn(2)
+        noise, decisions = np.random.SeedSequence(seed, spawn_key=[setup.purpose]).spawn(2)
         self._key = noise.generate_state(1, np.uint64)
         rng = np.random.default_rng(decisions)
         control = traits.controls_noise(problem)
         try:
-            self.search = optimizer._search(
-                Context(self.schema, self.ledger, rng, optimizer.max_evals, control)
+            self.search = setup.start_search(
+                Context(self.schema, self.ledger, rng, setup.max_evals, control)
             )
         except BaseException:
             self._release()
             raise
-        self._deadline = time.time() + (optimizer.max_time or math.inf)
+        self._deadline = time.time() + (setup.max_time or math.inf)
 
     def __getstate__(self) -> dict[str, Any]:
         return {**self.__dict__, "_deadline": self._deadline - time.time()}

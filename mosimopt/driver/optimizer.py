@@ -16,9 +16,10 @@ from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import RandomState
 from mosimopt.driver.abilities import Abilities
-from mosimopt.driver.engine import Callback, Driver, JournalPath
+from mosimopt.driver.engine import Driver
 from mosimopt.driver.pymoo_bridge import PymooAlgorithm
 from mosimopt.driver.run import Run
+from mosimopt.driver.setup import Callback, JournalPath, Setup
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -117,6 +118,24 @@ class Optimizer(BaseEstimator):
         """Return an unfitted copy, so that a run is not touched by a later ``set_params``."""
         return type(self)(**{**self.get_params(deep=False), **changes})
 
+    def _driver(
+        self, problem: Problem, callback: Callback | None = None, journal: JournalPath | None = None
+    ) -> Driver:
+        """Check everything, and begin a run."""
+        self._check(problem)
+        setup = Setup(
+            name=type(self).__name__.lstrip("_"),
+            start_search=self._search,
+            purpose=self._purpose,
+            max_evals=self.max_evals,
+            max_time=self.max_time,
+            random_state=self.random_state,
+            n_jobs=self.n_jobs,
+            verbose=bool(self.verbose),
+            skips_failures=self.on_error == "skip",
+        )
+        return Driver(setup, problem, callback, journal)
+
     def _check_ends(self) -> None:
         if self.max_evals is None and self.max_time is None and not self._stops_itself():
             raise ValueError(
@@ -152,7 +171,7 @@ class Optimizer(BaseEstimator):
         (CALLABLE | NONE).check("callback", callback)
         if callback is None:
             self._check_ends()
-        driver = Driver(self._copy(), problem, callback, journal)
+        driver = self._copy()._driver(problem, callback, journal)
         try:
             driver.run()
         except KeyboardInterrupt:
@@ -177,7 +196,7 @@ class Optimizer(BaseEstimator):
         journal : str or path, optional
             As in :meth:`fit`. The run holds it until it is done or closed.
         """
-        return Run(Driver(self._copy(), problem, journal=journal))
+        return Run(self._copy()._driver(problem, journal=journal))
 
     def to_pymoo(self) -> Algorithm:
         """Return the optimizer as a pymoo algorithm.

@@ -1,7 +1,7 @@
 """An optimizer as a pymoo algorithm."""
 
 import time
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol, Self
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
@@ -15,13 +15,18 @@ from pymoo.util.display.single import SingleObjectiveOutput
 
 from mosimopt.core.dominance import best_rows
 from mosimopt.core.ledger import INFEASIBLE, OK
-from mosimopt.core.result import Result
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.run import Batch, Run
+from mosimopt.results.result import Result
 from mosimopt.simulation import traits
 
-if TYPE_CHECKING:
-    from mosimopt.driver.optimizer import Optimizer
+
+class Drivable(Protocol):
+    """What the bridge needs of an optimizer."""
+
+    def _copy(self, **changes: Any) -> Self: ...
+
+    def _driver(self, problem: Problem) -> Driver: ...
 
 
 class PymooAlgorithm(Algorithm):
@@ -37,7 +42,7 @@ class PymooAlgorithm(Algorithm):
     opt: Any
     is_initialized: bool
 
-    def __init__(self, optimizer: "Optimizer") -> None:
+    def __init__(self, optimizer: Drivable) -> None:
         super().__init__(evaluator=_SeededEvaluator())
         self.optimizer = optimizer
         self._batch: Batch | None = None
@@ -63,7 +68,7 @@ class PymooAlgorithm(Algorithm):
             changes["max_evals"] = _evaluation_limit(self.termination)
         if self.seed is not None:
             changes["random_state"] = self.seed
-        self._driver = Driver(self.optimizer._copy(**changes), problem)
+        self._driver = self.optimizer._copy(**changes)._driver(problem)
         if isinstance(self.evaluator, _SeededEvaluator):
             self.evaluator.driver = self._driver
 

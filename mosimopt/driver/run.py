@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mosimopt.core.result import Result
 from mosimopt.core.types import Array
 from mosimopt.driver.batches import OPEN
 from mosimopt.driver.engine import Driver
+from mosimopt.results.result import Result
 from mosimopt.simulation.outputs import classify, read_row
 
 

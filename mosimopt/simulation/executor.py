@@ -13,7 +13,7 @@ from mosimopt.core.types import Array
 from mosimopt.simulation import traits
 from mosimopt.simulation.generators import restored_generators
 from mosimopt.simulation.seeded import is_row_by_row
-from mosimopt.simulation.task import STINT_SECONDS, Outcome, Parcel, Task, generators_of, work
+from mosimopt.simulation.task import CHUNK_SECONDS, Outcome, PickledOnce, Task, generators_of, work
 
 # Noise hidden in a vectorised problem depends on how rows are grouped into calls, so the
 # grouping must not depend on the number of workers.
@@ -33,7 +33,7 @@ class Executor:
         self._n_jobs = n_jobs
         self._halt_on_error = halt_on_error
         self._generators = generators_of(problem)
-        self._seconds_per_call = STINT_SECONDS
+        self._seconds_per_call = CHUNK_SECONDS
 
     def run(
         self,
@@ -55,7 +55,7 @@ class Executor:
             size = 1
         else:
             size = -(-len(X) // (workers if self._generators is None else _CALLS_PER_BATCH))
-        task = Task(Parcel(self._problem), X, seeds, size, deadline, self._halt_on_error)
+        task = Task(PickledOnce(self._problem), X, seeds, size, deadline, self._halt_on_error)
         with nullcontext() if self._generators is None else restored_generators(self._generators):
             if runner is not None:
                 for outcomes in runner(work, [task.part(i, 1) for i in range(task.n_calls)]):
@@ -73,7 +73,7 @@ class Executor:
             start, total = 0, whole.n_calls
             while start < total and not halted and (not start or time.time() < whole.deadline):
                 # Tasks shrink towards the end of the batch, so that workers finish together.
-                fitting = int(STINT_SECONDS / max(self._seconds_per_call, 1e-6))
+                fitting = int(CHUNK_SECONDS / max(self._seconds_per_call, 1e-6))
                 size = max(1, min(fitting, math.ceil((total - start) / (1.5 * n))))
                 yield joblib.delayed(work)(whole.part(start, size))
                 start += size

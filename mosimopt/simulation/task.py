@@ -19,7 +19,7 @@ from mosimopt.simulation.generators import dumps_for_worker, hidden_generators, 
 from mosimopt.simulation.seeded import SeededProblem, call
 
 #: How long finished replications are held before they are handed over together.
-STINT_SECONDS = 0.25
+CHUNK_SECONDS = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Outcome:
     error: Exception | None = None
 
 
-class Parcel:
+class PickledOnce:
     """A problem that is pickled once, however many tasks carry it."""
 
     def __init__(self, problem: Problem) -> None:
@@ -59,7 +59,7 @@ class Task:
     As a single small argument it is never scattered by Dask, so it survives a lost worker.
     """
 
-    parcel: Parcel
+    payload: PickledOnce
     X: Array
     seeds: Array
     rows_per_call: int
@@ -79,9 +79,9 @@ class Task:
         """Make the calls, until ``deliver`` returns false or the deadline passes.
 
         A simulator leaves the processor's caches cold, which makes any work between two calls
-        ten times dearer. So ordinary replications are only collected, and delivered in stints.
+        ten times dearer. So ordinary replications are only collected, and delivered in chunks.
         """
-        stint = _Stint(self.start, deliver)
+        chunk = _Chunk(self.start, deliver)
         first_seeds = self.seeds[:: self.rows_per_call].tolist()
         try:
             for number, (seed, simulate) in enumerate(zip(first_seeds, self._calls(), strict=True)):
@@ -92,30 +92,30 @@ class Task:
                 try:
                     returned = simulate()
                 except Exception as error:
-                    going_on = stint.close_with(*self._blank(number, error))
+                    going_on = chunk.close_with(*self._blank(number, error))
                 else:
-                    going_on = stint.add(returned)
+                    going_on = chunk.add(returned)
                 if not going_on:
                     return
         finally:
-            stint.flush()
+            chunk.flush()
 
     def _calls(self) -> Iterator[Callable[[], Any]]:
         """Yield each call. It gives one row as a list, or what :func:`call` gives."""
-        problem, size = self.parcel.problem, self.rows_per_call
+        problem, size = self.payload.problem, self.rows_per_call
         if isinstance(problem, SeededProblem) and hasattr(problem, "_replications"):
             return problem._replications(self.X, self.seeds)
         blocks = (slice(at, at + size) for at in range(0, len(self.X), size))
         return (partial(call, problem, self.X[rows].copy(), self.seeds[rows]) for rows in blocks)
 
     def _blank(self, number: int, error: Exception) -> tuple[Array, Array, Exception | None]:
-        problem, n = self.parcel.problem, len(self.part(number, 1).X)
+        problem, n = self.payload.problem, len(self.part(number, 1).X)
         declared = isinstance(error, Infeasible)
         values = np.full((n, problem.n_obj + problem.n_ieq_constr), np.nan)
         return values, np.full(n, declared), None if declared else error
 
 
-class _Stint:
+class _Chunk:
     """Holds ordinary replications for a moment. Anything else is delivered at once."""
 
     def __init__(self, start: int, deliver: Callable[[Outcome], bool]) -> None:
@@ -132,7 +132,7 @@ class _Stint:
         if not math.isfinite(sum(returned)):
             return self.close_with(np.array([returned]), np.zeros(1, dtype=bool))
         self._held.append(returned)
-        return time.perf_counter() - self._since < STINT_SECONDS or self.flush()
+        return time.perf_counter() - self._since < CHUNK_SECONDS or self.flush()
 
     def flush(self) -> bool:
         held, self._held = self._held, []
@@ -168,5 +168,5 @@ def work(task: Task) -> list[Outcome]:
         outcomes.append(replace(outcome, error=None))  # errors may not pickle
         return not (outcome.message and task.halt_on_error)
 
-    task.perform(generators_of(task.parcel.problem), keep)
+    task.perform(generators_of(task.payload.problem), keep)
     return outcomes

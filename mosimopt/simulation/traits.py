@@ -1,11 +1,8 @@
 """How a problem must be called, found by looking at it."""
 
-import inspect
-import re
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
 from pymoo.core.problem import LoopedElementwiseEvaluation, Problem
 
 from mosimopt.simulation.seeded import SeededProblem, is_row_by_row
@@ -52,14 +49,3 @@ def own_runner(problem: Problem) -> Any:
 def identity(problem: Problem) -> str:
     """Name a problem in a way that holds between processes."""
     return problem._identity() if isinstance(problem, SeededProblem) else type(problem).__name__
-
-
-def label(value: Any) -> str:
-    """Name any object in a way that holds between processes."""
-    if isinstance(value, np.generic | np.ndarray):
-        value = value.tolist()
-    if isinstance(value, set | frozenset):
-        return "{" + ", ".join(sorted(map(label, value))) + "}"
-    if inspect.isroutine(value) or inspect.isclass(value):
-        return value.__name__
-    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))

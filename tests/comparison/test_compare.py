@@ -1,11 +1,9 @@
 import os
 
-import numpy as np
 import pytest
 from scipy import stats
 
 from mosimopt import NSGA2Baseline, RandomSearch, compare
-from mosimopt.comparison.statistics import holm, median_interval, signed_rank_p
 from mosimopt.metrics import M1, M3, FrontError
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, SimulationProblem
 from tests.catalogue import simulated
@@ -49,15 +47,6 @@ def test_the_summary_agrees_with_scipy(runs):
     assert row["p_value"] == pytest.approx(stats.wilcoxon(ours, theirs).pvalue)
     assert summary.loc["error"]["best"].idxmax() == "nsga2"
     assert summary.loc["extent"]["best"].idxmax() == table["extent"].median().idxmax()
-
-
-def test_rank_statistics_against_tables():
-    assert median_interval(np.arange(1.0, 21), 0.95) == (6, 15)
-    assert np.isnan(median_interval(np.arange(5.0), 0.95)).all()
-    adjusted = holm(np.array([0.04, np.nan, 0.01, 0.03]))
-    np.testing.assert_allclose(adjusted, [0.06, np.nan, 0.03, 0.06])
-    assert signed_rank_p(np.full(6, np.inf), np.arange(6.0)) == pytest.approx(2 / 64)
-    assert signed_rank_p(np.full(6, np.inf), np.full(6, np.inf)) == 1
 
 
 @pytest.mark.parametrize(

@@ -8,13 +8,13 @@ from typing import ClassVar
 import pandas as pd
 
 from mosimopt.core.parameters import NONE, Rule, integer
-from mosimopt.core.result import Result
 from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.adaptive.parts import Parts
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
-from mosimopt.simulation.prior import SOURCE, read_prior
+from mosimopt.results.result import Result
+from mosimopt.storage.prior import SOURCE, read_prior
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

@@ -23,7 +23,7 @@ from mosimopt.optimizers.adaptive.population import Population, keys
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
 from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
 from mosimopt.optimizers.adaptive.streams import assign_streams
-from mosimopt.simulation.prior import Prior
+from mosimopt.storage.prior import Prior
 
 _N_PAIRS = 5
 #: The share of the budget that confirms the answer. Half as much again rehearses it.

@@ -8,14 +8,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from mosimopt.core.dominance import best_rows, feasible_front, probability_nondominated
+from mosimopt.core.dominance import best_rows, feasible_front
 from mosimopt.core.parameters import NONE, Rule, integer, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
-from mosimopt.optimizers.selection import correctness
-from mosimopt.optimizers.selection.orthants import Student
+from mosimopt.optimizers.selection import candidates
+from mosimopt.statistics.pareto import probability_correct, probability_nondominated
+from mosimopt.statistics.student import Student
 
 _LEAST_STAGE, _LARGEST_STAGE = 10, 100_000
 _STAGE_GROWTH = 0.02
@@ -37,17 +38,17 @@ class Selector(Optimizer):
         "n_initial": integer(2),
         "stage_size": integer(1, _LARGEST_STAGE) | NONE,
         "target_probability": number(0, 0.999, "(]") | NONE,
-        "indifference": correctness.INDIFFERENCE,
+        "indifference": candidates.INDIFFERENCE,
     }
 
     def _check_problem(self, schema: Schema) -> None:
         name = type(self).__name__
-        correctness.list_designs(schema.space, name)
+        candidates.list_designs(schema.space, name)
         super()._check_problem(schema)
-        correctness.margins(self.indifference, schema.n_obj, name)
+        candidates.margins(self.indifference, schema.n_obj, name)
 
     def _least_evals(self, schema: Schema) -> int:
-        return self.n_initial * len(correctness.list_designs(schema.space, type(self).__name__))
+        return self.n_initial * len(candidates.list_designs(schema.space, type(self).__name__))
 
     def _stops_itself(self) -> bool:
         return self.target_probability is not None
@@ -98,9 +99,9 @@ class Selection(Search):
     def __init__(self, context: Context, settings: Selector) -> None:
         super().__init__(context)
         name = type(settings).__name__
-        self._designs = correctness.list_designs(self.space, name)
-        self._rows = correctness.design_rows(self.space, len(self._designs))
-        self._margin = correctness.margins(settings.indifference, self.n_obj, name)
+        self._designs = candidates.list_designs(self.space, name)
+        self._rows = candidates.design_rows(self.space, len(self._designs))
+        self._margin = candidates.margins(settings.indifference, self.n_obj, name)
         self._n_initial, self._stage_size = settings.n_initial, settings.stage_size
         self._target = settings.target_probability
         self._n_draws = max(_LEAST_DRAWS, round(_WRONG_DRAWS_AT_TARGET / (1 - (self._target or 0))))
@@ -174,7 +175,7 @@ class Selection(Search):
         samples = self._samples(self._measured())
         chosen = feasible_front(samples.mean, self.n_obj)
         rng = np.random.default_rng(self._draws_seed)
-        return correctness.probability_correct(
+        return probability_correct(
             samples.truth(), chosen, samples.margin, rng, self._n_draws, at_least
         )
 
@@ -194,9 +195,7 @@ class Selection(Search):
         if self._is_past_first_stage():
             ids = self._measured()
             truth, rng = self._samples(ids).truth(), np.random.default_rng(self._draws_seed)
-            chance[ids] = probability_nondominated(
-                truth.centre, truth.scale, truth.dof, self.n_obj, rng, self._n_draws
-            )
+            chance[ids] = probability_nondominated(truth, self.n_obj, rng, self._n_draws)
             p_correct = self._probability_correct()
         chance = chance[self._rows]
         return replace(

@@ -10,7 +10,8 @@ import numpy as np
 
 from mosimopt.core.dominance import dominates, feasible_front, is_feasible
 from mosimopt.core.types import Array
-from mosimopt.optimizers.selection.orthants import Student, log_union, open_corners
+from mosimopt.optimizers.selection.orthants import log_union, open_corners
+from mosimopt.statistics.student import Student
 
 #: Past two objectives, a design is compared with at most this many members of the set.
 NEAREST = 50

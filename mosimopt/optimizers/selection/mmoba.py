@@ -12,7 +12,7 @@ from mosimopt.core.types import Array
 from mosimopt.driver.abilities import Abilities
 from mosimopt.optimizers.selection.base import Samples, Selection, Selector, cheapest, equally
 from mosimopt.optimizers.selection.change import log_change_probability
-from mosimopt.optimizers.selection.orthants import Student
+from mosimopt.statistics.student import Student
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

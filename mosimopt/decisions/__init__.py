@@ -1,0 +1,1 @@
+"""Fresh simulator calls that settle what to do with a result."""

@@ -1,0 +1,28 @@
+"""What the driver is told about a run."""
+
+import os
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+from mosimopt.core.search import Context, Search
+from mosimopt.core.types import RandomState
+from mosimopt.results.result import Result
+
+Callback = Callable[[Result], Any]
+JournalPath = str | os.PathLike[str]
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """An optimizer's checked settings, with the way to start its algorithm."""
+
+    name: str
+    start_search: Callable[[Context], Search]
+    purpose: int
+    max_evals: int | None
+    max_time: float | None
+    random_state: RandomState
+    n_jobs: int | None
+    verbose: bool
+    skips_failures: bool

@@ -1,0 +1,167 @@
+"""Measures of a retained region (Zabinsky et al. 2011, Equation 11)."""
+
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from mosimopt.core.dominance import is_feasible
+from mosimopt.core.parameters import RANDOM_STATE, integer, number
+from mosimopt.core.regions import Regions
+from mosimopt.core.types import Array, RandomState
+from mosimopt.metrics.base import Scorer
+from mosimopt.metrics.judge import Judge
+from mosimopt.metrics.papers import nearest_distances
+from mosimopt.results.result import Result, result_of
+from mosimopt.simulation.streams import root_seed
+
+
+class _RegionScorer(Scorer):
+    _scores_history: ClassVar[bool] = False
+
+    def _regions(self, result: Result) -> Regions:
+        if result.regions is None:
+            raise ValueError(
+                f"{type(self).__name__} scores a retained region, but this result has none. Use "
+                "the final result of SingleObservationMOPBnB, ReplicatedMOPBnB or PBnB."
+            )
+        return result.regions
+
+
+@dataclass(eq=False)
+class VolumeRatio(_RegionScorer):
+    """The share of the domain that is retained. Smaller is better. It needs no problem.
+
+    Examples
+    --------
+    >>> from mosimopt import PBnB
+    >>> from mosimopt.metrics import VolumeRatio
+    >>> from mosimopt.problems import Norm
+    >>> round(VolumeRatio()(PBnB(max_iter=2, random_state=0).fit(Norm(n_var=2))), 3)
+    0.111
+    """
+
+    def __call__(self, optimizer_or_result: Any, problem: Problem | None = None) -> float:
+        """Score a fitted optimizer, or its result."""
+        return self._score(result_of(optimizer_or_result), None)
+
+    def _score(self, result: Result, judge: Judge | None) -> float:
+        return self._regions(result).volume_share
+
+
+@dataclass(kw_only=True, eq=False)
+class _LevelSetScorer(_RegionScorer):
+    closeness: float = 0.1
+    n_samples: int = field(default=10_000, repr=False)
+    n_replications: int = field(default=100, repr=False)
+    random_state: RandomState = field(default=0, repr=False)
+
+    def __post_init__(self) -> None:
+        number(0, 1).check("closeness", self.closeness)
+        integer(1, 10**7).check("n_samples", self.n_samples)
+        integer(1).check("n_replications", self.n_replications)
+        RANDOM_STATE.check("random_state", self.random_state)
+        if self.closeness * self.n_samples < 10:
+            raise ValueError(
+                f"n_samples={self.n_samples} is too few to find the best {self.closeness:g} of "
+                f"the domain. Use at least {np.ceil(10 / self.closeness):.0f}."
+            )
+
+    def _check(self, judge: Judge) -> None:
+        if judge.schema.n_obj > 1:
+            try:
+                judge.front  # noqa: B018
+            except ValueError as error:
+                raise ValueError(
+                    f"With several objectives {type(self).__name__} needs the problem's true "
+                    "front, which is not known. Use VolumeRatio."
+                ) from error
+
+    def _concentration(self, regions: Regions, judge: Judge) -> float:
+        space, rng = regions._space, np.random.default_rng(root_seed(self.random_state))
+        if regions.names != [v.name for v in judge.schema.space.variables]:
+            raise ValueError(
+                f"The result has the variables {regions.names}, but the problem has other "
+                "variables. Pass the problem that was optimized."
+            )
+        everywhere = self._badness(space.decode(space.sample(self.n_samples, rng)), judge)
+        threshold = np.quantile(everywhere, self.closeness, method="inverted_cdf")
+        inside = self._badness(space.decode(_sample(regions, self.n_samples, rng)), judge)
+        return float(np.mean((inside <= threshold) & np.isfinite(inside)))
+
+    def _badness(self, X: Array, judge: Judge) -> Array:
+        """Return the true objective, or the distance to the true front; infinity if infeasible."""
+        m = judge.schema.n_obj
+        values = judge.values(X, self.n_replications, self.random_state)
+        feasible = is_feasible(values, m)
+        F, badness = values[feasible, :m], np.full(len(X), np.inf)
+        badness[feasible] = F[:, 0] if m == 1 else nearest_distances(F, judge.front)
+        return badness
+
+
+def _sample(regions: Regions, n: int, rng: np.random.Generator) -> Array:
+    """Draw points uniformly from the retained boxes."""
+    space, retained = regions._space, regions.pruned_at == 0
+    lower, upper = space.reduce(regions.lower[retained]), space.reduce(regions.upper[retained])
+    sides = upper - lower + space.is_discrete
+    log_volumes = np.log(sides).sum(axis=1)
+    weights = np.exp(log_volumes - log_volumes.max())
+    boxes = rng.choice(len(sides), size=n, p=weights / weights.sum())
+    X = lower[boxes] + rng.random((n, space.n_var)) * sides[boxes]
+    return np.minimum(np.where(space.is_discrete, np.floor(X), X), upper[boxes])
+
+
+class Concentration(_LevelSetScorer):
+    """The share of the retained region that lies in the level set. Greater is better.
+
+    The level set is the best ``closeness`` of the domain by true objective value or, with several
+    objectives, by distance to the true front (Huang and Zabinsky 2025, Equations 4 to 6).
+    Infeasible points are never in it. Both its threshold and the share are Monte Carlo estimates.
+
+    Parameters
+    ----------
+    closeness : float, default=0.1
+        The papers' delta.
+    n_samples : int, default=10_000
+        Uniform points drawn in the domain, and again in the retained region.
+    n_replications : int, default=100
+        Fresh replications of each of those points where the truth has no closed form. They are
+        not counted in any budget.
+    random_state : int, Generator or None, default=0
+        Seeds the points and those replications.
+
+    Examples
+    --------
+    >>> from mosimopt import PBnB
+    >>> from mosimopt.metrics import Concentration
+    >>> from mosimopt.problems import Norm
+    >>> problem = Norm(n_var=2)
+    >>> Concentration()(PBnB(max_iter=4, random_state=0).fit(problem), problem)
+    1.0
+    """
+
+    greater_is_better: ClassVar[bool] = True
+
+    def _score(self, result: Result, judge: Judge) -> float:
+        return self._concentration(self._regions(result), judge)
+
+
+class Margin(_LevelSetScorer):
+    """The share of the domain that is retained but lies outside the level set. Smaller is better.
+
+    The level set and the parameters are those of :class:`Concentration`.
+
+    Examples
+    --------
+    >>> from mosimopt import PBnB
+    >>> from mosimopt.metrics import Margin
+    >>> from mosimopt.problems import Norm
+    >>> problem = Norm(n_var=2)
+    >>> round(Margin()(PBnB(max_iter=1, random_state=0).fit(problem), problem), 1)
+    0.2
+    """
+
+    def _score(self, result: Result, judge: Judge) -> float:
+        regions = self._regions(result)
+        return regions.volume_share * (1 - self._concentration(regions, judge))

@@ -1,0 +1,173 @@
+"""The part of objective space that an optimizer's runs reach."""
+
+import math
+from collections.abc import Sequence
+from typing import Literal
+
+import moocore
+import numpy as np
+from matplotlib.axes import Axes
+
+from mosimopt.comparison.table import Comparison, Record
+from mosimopt.core.dominance import is_feasible
+from mosimopt.core.names import positions
+from mosimopt.core.parameters import integer, one_of
+from mosimopt.core.types import Array
+from mosimopt.metrics.judge import Judge
+from mosimopt.plotting.runs import check_comparison, named_or_first, series
+from mosimopt.plotting.style import Look, axes, dress, legend, notice, plain, with_sense
+from mosimopt.plotting.truth import draw_front, known_front
+
+_SHARES = (0.25, 0.5, 0.75)
+_HAIR = 0.05  # of the true front's range
+
+
+def plot_attainment(
+    comparison: Comparison,
+    *,
+    problem: str | None = None,
+    optimizers: str | Sequence[str] | None = None,
+    objectives: Sequence[str] | None = None,
+    on: Literal["true", "estimated"] = "true",
+    n_replications: int = 100,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot each optimizer's median attainment surface, with a band between the quartiles.
+
+    A run attains a point if one of its solutions is at least as good in both objectives. The
+    line bounds what half of the runs attain, and the band runs from a quarter to three quarters.
+    A run that found nothing feasible attains nothing. Failed runs are left out, and counted in
+    the legend. The true front is drawn where it is known.
+
+    Parameters
+    ----------
+    comparison : Comparison
+        What :func:`~mosimopt.compare` returned.
+    problem : str, optional
+        Its name in the comparison. The default is the first.
+    optimizers : str or list of str, optional
+        The optimizers to show. The default is all.
+    objectives : pair of str, optional
+        The two objectives to show. The default is the first two.
+    on : {"true", "estimated"}, default="true"
+        Whether to use the solutions' true values, as scorers do, or the optimizers' own
+        estimates, which flatter those that replicate least.
+    n_replications : int, default=100
+        Fresh replications of every solution of every run, made only where ``on="true"`` and the
+        truth has no closed form.
+    ax : Axes, optional
+        Where to draw. The default is a new figure.
+
+    Returns
+    -------
+    Axes
+
+    Examples
+    --------
+    >>> from mosimopt import RandomSearch, compare
+    >>> from mosimopt.plotting import plot_attainment
+    >>> from mosimopt.problems import FonsecaFleming
+    >>> runs = compare({"random": RandomSearch()}, {"ff": FonsecaFleming()}, n_runs=3, max_evals=99)
+    >>> plot_attainment(runs).get_title()
+    'ff, true values'
+    """
+    check_comparison(comparison)
+    one_of("true", "estimated").check("on", on)
+    integer(1).check("n_replications", n_replications)
+    problem = named_or_first(problem, comparison.problems, "problem")
+    shown = series(comparison, problem, optimizers)
+    judge = Judge(comparison.problems[problem])
+    senses = list(judge.schema.objectives.items())
+    names = [name for name, _ in senses]
+    columns = positions(names[:2] if objectives is None else objectives, names, "objectives")
+    if len(columns) != 2:
+        raise ValueError(
+            f"An attainment surface needs two objectives, got {[names[i] for i in columns]}. "
+            "Name two with objectives=, or use plot_convergence."
+        )
+    signs = judge.schema.signs[columns]
+
+    ax = axes(ax)
+    surfaces = [
+        _surfaces([_reached(run, judge, on, n_replications)[:, columns] for run in runs])
+        for _, _, runs in shown
+    ]
+    front = known_front(judge.problem)
+    corners = np.vstack([surface for three in surfaces for surface in three])
+    if not len(corners):
+        notice(ax, "No surface to show: most runs failed or found nothing feasible")
+    if front is not None:
+        true = front[:, columns] * signs
+        without_tails = [_without_tails(surface, true) for three in surfaces for surface in three]
+        corners = np.vstack([true, *without_tails])
+    best, worst = _view(corners)
+    far = np.vstack([worst, *(s for three in surfaces for s in three)]).max(axis=0) + worst - best
+    for (label, look, _), three in zip(shown, surfaces, strict=True):
+        _draw(ax, [_staircase(surface, far) * signs for surface in three], label, look)
+    if front is not None:
+        draw_front(ax, front, columns)
+
+    limits = np.sort([best * signs, worst * signs], axis=0)
+    ax.set(xlim=limits[:, 0], ylim=limits[:, 1], title=f"{plain(problem, 40)}, {on} values")
+    ax.set(xlabel=with_sense(*senses[columns[0]]), ylabel=with_sense(*senses[columns[1]]))
+    dress(ax)
+    legend(ax, title="median and quartiles")
+    return ax
+
+
+def _reached(run: Record, judge: Judge, on: str, n_replications: int) -> Array:
+    """Return the minimised objectives of a run's feasible solutions."""
+    assert run.result is not None
+    values = judge.values(run.result.X, n_replications) if on == "true" else run.result._answer.mean
+    return values[is_feasible(values, judge.schema.n_obj)]
+
+
+def _surfaces(runs: list[Array]) -> list[Array]:
+    """Return the corners of what each share of the runs attains, from left to right."""
+    filled = [points for points in runs if len(points)]
+    sets = np.repeat(np.arange(len(filled)), [len(points) for points in filled])
+    surfaces = []
+    for share in _SHARES:
+        needed = math.ceil(share * len(runs))
+        corners = np.empty((0, 2))
+        if 0 < needed <= len(filled):
+            percentile = 100 * (needed - 0.5) / len(filled)  # rounded up to `needed` runs
+            corners = moocore.eaf(np.vstack(filled), sets=sets, percentiles=[percentile])[:, :2]
+        surfaces.append(np.unique(corners, axis=0))
+    return surfaces
+
+
+def _without_tails(corners: Array, front: Array) -> Array:
+    """Pull in the ends of a surface, where a hair's gain in one objective costs much of the other.
+
+    Such ends would squeeze the true front into a corner of the view.
+    """
+    if not len(corners):
+        return corners
+    near_best = corners <= corners.min(axis=0) + _HAIR * np.ptp(front, axis=0)
+    return np.minimum(corners, [corners[near_best[:, 1 - j], j].min() for j in (0, 1)])
+
+
+def _view(points: Array) -> tuple[Array, Array]:
+    """Return the best and the worst corner of a view with a margin around the points."""
+    if not len(points):
+        return np.zeros(2), np.ones(2)
+    low, high = points.min(axis=0), points.max(axis=0)
+    span = np.where(high > low, high - low, np.where(high, np.abs(high), 1))
+    return low - 0.05 * span, high + 0.08 * span
+
+
+def _staircase(corners: Array, far: Array) -> Array:
+    """Join minimised corners by steps, and carry both ends out of view."""
+    if not len(corners):
+        return corners
+    x, y = np.repeat(corners, 2, axis=0).T
+    return np.c_[np.r_[x, far[0]], np.r_[far[1], y]]
+
+
+def _draw(ax: Axes, staircases: list[Array], label: str, look: Look) -> None:
+    outer, median, inner = staircases
+    ax.plot(*median.T, color=look.color, linestyle=look.dashes, label=label, gid="median")
+    if len(outer):
+        back = inner[::-1] if len(inner) else [[outer[-1, 0], outer[0, 1]]]
+        ax.fill(*np.vstack([outer, back]).T, color=look.color, alpha=0.18, lw=0, gid="band")

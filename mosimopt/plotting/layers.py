@@ -1,0 +1,71 @@
+"""The results that share one plot of a front."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+
+from mosimopt.core.types import Array
+from mosimopt.plotting.style import Look, with_sense
+from mosimopt.plotting.truth import FRONT
+
+ESTIMATE, TRUE_VALUE, OPTIMUM = "estimate", "true value", "true optimum"
+INFEASIBLE, NOT_SELECTED = "infeasible", "not selected"
+
+
+@dataclass(frozen=True, eq=False)
+class Layer:
+    """One result, in the user's signs and cut down to the objectives shown.
+
+    ``half`` has the half-widths of the intervals, NaN where there are none. After a selection,
+    ``numbers`` has the designs' numbers, and ``others`` the designs that were left out.
+    """
+
+    F: Array
+    half: Array
+    feasible: Array
+    truth: Array | None
+    numbers: Array | None
+    others: Array
+    other_numbers: Array
+    label: str
+    look: Look
+    interval_label: str
+
+    @property
+    def weight(self) -> float:
+        """From 1 for a few solutions down to 0.3 for a crowd, which needs finer strokes."""
+        return float(np.clip((25 / max(len(self.F), 1)) ** 0.3, 0.3, 1.0))
+
+
+class Stack(Artist):
+    """What ``plot_front`` has drawn on one Axes. As an artist, it goes when they are cleared."""
+
+    def __init__(self, objectives: dict[str, str]) -> None:
+        super().__init__()
+        self.set_in_layout(False)
+        self.objectives = objectives
+        self.layers: list[Layer] = []
+        self.fronts: list[Array] = []
+        self.explained: set[str] = set()
+
+    @classmethod
+    def on(cls, ax: Axes | None) -> "Stack | None":
+        """Return the stack that the Axes hold, if any."""
+        return next((a for a in getattr(ax, "artists", ()) if isinstance(a, cls)), None)
+
+    def titles(self, width: int = 40) -> list[str]:
+        """Return the label of each objective shown."""
+        return [with_sense(name, sense, width) for name, sense in self.objectives.items()]
+
+    @property
+    def keys(self) -> set[str]:
+        """The legend entries that explain a kind of mark, and follow those that name a result."""
+        return {FRONT, OPTIMUM, *self.explained} - {ESTIMATE}
+
+    def once(self, label: str) -> str:
+        """Return a legend label the first time that it is asked for, and none after that."""
+        first = label not in self.explained
+        self.explained.add(label)
+        return label if first else ""

@@ -1,0 +1,81 @@
+"""A problem restricted to a finite list of designs."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from pymoo.core.problem import Problem
+from pymoo.core.result import Result as PymooResult
+
+from mosimopt.core.dominance import feasible_front
+from mosimopt.core.space import DesignSpace, Space
+from mosimopt.core.types import Array, RandomState
+from mosimopt.problems.truth import UnknownTruth
+from mosimopt.problems.wrapper import Wrapper
+from mosimopt.results.result import Result, result_of
+from mosimopt.simulation import traits
+
+
+class DesignSet(Wrapper):
+    """Any problem, restricted to given candidates.
+
+    Parameters
+    ----------
+    problem : pymoo Problem
+        The problem to simulate.
+    X : array, list of dicts, DataFrame, Result or fitted optimizer
+        The candidates. A DataFrame needs a column for each variable, and may have others. With
+        one variable, a flat list of its values will do. A result of pymoo's is taken too.
+        Duplicates keep their own numbers and share their replications.
+    random_state : int, Generator or None, default=None
+        Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
+
+    Attributes
+    ----------
+    X : ndarray
+        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows.
+
+    Examples
+    --------
+    >>> from mosimopt.problems import AdditiveNoise, DesignSet, FonsecaFleming
+    >>> noisy = AdditiveNoise(FonsecaFleming(), sigma=0.1)
+    >>> len(DesignSet(noisy, [[0.0, 0.0], [0.5, 0.5], [1.0, -1.0]]).X)
+    3
+    """
+
+    def __init__(self, problem: Problem, X: Any, *, random_state: RandomState = None) -> None:
+        super().__init__(problem, random_state)
+        base = self._schema.space
+        points = base.encode(_candidates(X, base))
+        if not len(points):
+            raise ValueError("A DesignSet needs at least one design, but X is empty.")
+        self.X = base.decode(points)
+        self._schema = replace(self._schema, space=DesignSpace(base, base.expand(points)))
+        self._controls_noise = traits.controls_noise(problem)
+
+    def _calc_pareto_front(self) -> Array | None:
+        try:
+            values = self._true_values(self.X) * self._schema.signs
+        except UnknownTruth:
+            return None
+        return np.unique(values[feasible_front(values, self.n_obj), : self.n_obj], axis=0)
+
+    def _identity(self) -> str:
+        return traits.identity(self.problem)
+
+
+def _candidates(X: Any, space: Space) -> Any:
+    """Return the candidates in a form that a space can encode."""
+    if isinstance(X, Result) or hasattr(X, "fit"):
+        return result_of(X).X
+    if isinstance(X, PymooResult):
+        return [] if X.X is None else X.X
+    if isinstance(X, range | pd.Series):
+        X = list(X)
+    if isinstance(X, set | frozenset):
+        raise TypeError("Designs are numbered in their order, but X is a set. Pass a list.")
+    if len(space.variables) == 1 and isinstance(X, list | tuple | np.ndarray):
+        name = space.variables[0].name
+        return [{name: x} if np.isscalar(x) else x for x in X]
+    return X

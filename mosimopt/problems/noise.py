@@ -1,0 +1,140 @@
+"""Normal noise around any pymoo problem."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from pymoo.core.problem import Problem
+
+from mosimopt.core.names import label
+from mosimopt.core.types import Array, RandomState
+from mosimopt.problems.truth import dense_front, true_values
+from mosimopt.problems.wrapper import Wrapper
+from mosimopt.simulation import traits
+from mosimopt.simulation.streams import normals
+
+
+class _Noise(Wrapper):
+    def __init__(
+        self,
+        problem: Problem,
+        sigma: ArrayLike | Callable[[Any], ArrayLike],
+        *,
+        correlation: ArrayLike | None = None,
+        constraint_sigma: ArrayLike = 0.0,
+        random_state: RandomState = None,
+    ) -> None:
+        super().__init__(problem, random_state)
+        self.sigma = sigma if callable(sigma) else _deviations(sigma, self.n_obj, "objective")
+        self.constraint_sigma = _deviations(constraint_sigma, self.n_ieq_constr, "constraint")
+        if np.any(constraint_sigma) and not self.n_ieq_constr:
+            raise ValueError("constraint_sigma is set, but the problem has no constraints.")
+        self.correlation = correlation
+        self._factor = None if correlation is None else _square_root(correlation, self.n_obj)
+        # Each layer of noise reads its own part of a seed's stream.
+        self._salt = np.uint64(len(list(traits.layers(problem))) * 0x632BE59BD9B4E019 % 2**64)
+
+    def _disturb(self, values: Array, noise: Array) -> Array:
+        raise NotImplementedError
+
+    def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
+        super()._simulate(X, seeds, out)
+        m = self.n_obj
+        z = normals(seeds ^ self._salt, m + self.n_ieq_constr)
+        noise = z[:, :m]
+        if self._factor is not None:  # not a matrix product, whose rounding varies with len(X)
+            noise = np.sum([noise[:, [j]] * self._factor[:, j] for j in range(m)], axis=0)
+        sigma = self.sigma
+        if callable(sigma):
+            sigma = np.reshape([_deviations(sigma(x), m, "objective") for x in X], (-1, m))
+        out["F"] = self._disturb(out["F"], noise * sigma)
+        out["G"] = self._disturb(out["G"], z[:, m:] * self.constraint_sigma)
+
+    def _true_values(self, X: Array) -> Array:
+        return true_values(self.problem, X, probe=True)
+
+    def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> Array | None:
+        if args or kwargs:
+            return self.problem.pareto_front(*args, use_cache=False, set_cache=False, **kwargs)
+        return dense_front(self.problem)
+
+    def _calc_pareto_set(self, *args: Any, **kwargs: Any) -> Array | None:
+        return self.problem.pareto_set(*args, use_cache=False, set_cache=False, **kwargs)
+
+    def _identity(self) -> str:
+        settings = map(label, (self.sigma, self.correlation, self.constraint_sigma))
+        return f"{type(self).__name__}({traits.identity(self.problem)}, {', '.join(settings)})"
+
+
+class AdditiveNoise(_Noise):
+    """A problem with normal noise added to it: ``f(x) + sigma * z``.
+
+    Parameters
+    ----------
+    problem : pymoo Problem
+        Gives the true values.
+    sigma : float, sequence or callable
+        The standard deviation: one for all objectives, one for each, or a function of one point
+        ``x`` that returns either.
+    correlation : float or matrix, optional
+        The correlation between the objectives' noise, as pymoo sees them (minimised).
+    constraint_sigma : float or sequence, default=0
+        The standard deviation of independent noise in the constraints.
+    random_state : int, Generator or None, default=None
+        Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
+
+    Examples
+    --------
+    >>> from mosimopt.problems import AdditiveNoise, FonsecaFleming
+    >>> problem = AdditiveNoise(FonsecaFleming(), sigma=[0.1, 0.3])
+    >>> problem.expected([[0.0, 0.0]]).round(3)
+    array([[0.632, 0.632]])
+    """
+
+    def _disturb(self, values: Array, noise: Array) -> Array:
+        return values + noise
+
+
+class MultiplicativeNoise(_Noise):
+    """A problem with normal noise in proportion to its values: ``f(x) * (1 + sigma * z)``.
+
+    The parameters are those of :class:`AdditiveNoise`.
+
+    Examples
+    --------
+    >>> from pymoo.problems import get_problem
+    >>> from mosimopt.problems import MultiplicativeNoise
+    >>> problem = MultiplicativeNoise(get_problem("zdt1", n_var=2), sigma=0.1)
+    >>> problem.expected([[0.25, 0.0]])
+    array([[0.25, 0.5 ]])
+    """
+
+    def _disturb(self, values: Array, noise: Array) -> Array:
+        return values * (1 + noise)
+
+
+def _deviations(value: Any, count: int, what: str) -> Array:
+    try:
+        sigma = np.broadcast_to(np.asarray(value, dtype=float), count).copy()
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"sigma must be one number, or one for each {what} ({count}), got {value!r}."
+        ) from None
+    if not (np.isfinite(sigma) & (sigma >= 0)).all():
+        raise ValueError(f"sigma must be finite and not negative for each {what}, got {value!r}.")
+    return sigma
+
+
+def _square_root(correlation: Any, m: int) -> Array:
+    matrix = np.asarray(correlation, dtype=float)
+    if matrix.ndim == 0:
+        matrix = np.where(np.eye(m, dtype=bool), 1.0, matrix)
+    if matrix.shape == (m, m) and np.allclose(matrix, matrix.T) and np.allclose(np.diag(matrix), 1):
+        eigenvalues, vectors = np.linalg.eigh(matrix)
+        if eigenvalues.min() > -1e-9:
+            return (vectors * np.sqrt(np.maximum(eigenvalues, 0))) @ vectors.T
+    raise ValueError(
+        f"correlation must be one number or a symmetric {m} by {m} matrix with ones on its "
+        f"diagonal, and positive semi-definite, got {correlation!r}."
+    )

@@ -1,0 +1,54 @@
+"""The base of problems that are built around another."""
+
+from typing import Any
+
+from pymoo.core.problem import Problem
+
+from mosimopt.core.schema import read_schema
+from mosimopt.core.types import Array, RandomState
+from mosimopt.problems.truth import true_values
+from mosimopt.simulation.seeded import SeededProblem, call_each, is_row_by_row
+
+
+class Wrapper(SeededProblem):
+    """Has the variables, objectives and constraints of the problem inside it."""
+
+    def __init__(self, problem: Problem, random_state: RandomState) -> None:
+        self._schema = schema = read_schema(problem)
+        shape = (
+            {"vars": problem.vars}
+            if schema.space.named
+            else {"n_var": problem.n_var, "xl": problem.xl, "xu": problem.xu}
+        )
+        super().__init__(
+            n_obj=schema.n_obj,
+            n_ieq_constr=schema.n_constr,
+            vtype=problem.vtype,
+            random_state=random_state,
+            **shape,
+        )
+        self.problem = problem
+        self._row_by_row = is_row_by_row(problem)
+
+    def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
+        values, infeasible = call_each(self.problem, X, seeds)
+        out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
+        out["infeasible"] = infeasible
+
+    def _true_values(self, X: Array) -> Array:
+        return true_values(self.problem, X)
+
+    def expected(self, X: Any) -> Array:
+        """Return the true objectives in the user's own signs, one row a point.
+
+        Raises ``ValueError`` where they are not known in closed form.
+        """
+        return self._true_values(self._points(X))[:, : self.n_obj]
+
+    def expected_constraints(self, X: Any) -> Array:
+        """Return the true constraint values, one row a point."""
+        return self._true_values(self._points(X))[:, self.n_obj :]
+
+    def _points(self, X: Any) -> Array:
+        space = read_schema(self.problem).space
+        return space.decode(space.encode(X))

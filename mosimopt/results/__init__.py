@@ -1,0 +1,1 @@
+"""What a run returns: the result, choosing from it, and its text and HTML views."""

@@ -1,0 +1,265 @@
+"""What a run returns."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_is_fitted
+
+from mosimopt.core.dominance import is_feasible
+from mosimopt.core.ledger import STATUS_NAMES, Ledger
+from mosimopt.core.names import counted
+from mosimopt.core.parameters import number
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer
+from mosimopt.core.types import Array
+from mosimopt.results.choosing import chosen_row
+from mosimopt.results.summary import result_view
+from mosimopt.results.view import View
+from mosimopt.statistics.intervals import margins
+
+
+class Observations:
+    """The ledger as it stood at one moment. It only grows, so views of it stay true."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._X = ledger.X
+        self._log = None
+        if ledger.log is not None:
+            self._log = [ledger.log[name] for name in ("id", "values", "seed", "status")]
+        else:
+            ids = np.flatnonzero(ledger.attempts)
+            self._pooled = (ids, ledger.mean[ids], ledger.n[ids])
+
+    def frame(self, schema: Schema) -> pd.DataFrame:
+        if self._log is None:
+            ids, values, n = self._pooled
+            extra: list[tuple[str, Any]] = [("n_replications", n)]
+        else:
+            ids, values, seeds, status = self._log
+            extra = [
+                ("seed", seeds.astype(np.int64)),
+                ("status", pd.Categorical.from_codes(status, list(STATUS_NAMES))),
+            ]
+        return schema.frame(schema.space.expand(self._X[ids]), values * schema.signs, extra)
+
+
+class Result:
+    """The solutions that a run found, with their estimates and the way there.
+
+    Optimizers and :func:`confirm` make results; there is no need to build one. Printing one,
+    or showing it in a notebook, gives a short report.
+
+    Attributes
+    ----------
+    X : ndarray
+        One row a solution, or an array of dicts for named variables. Empty when nothing
+        feasible was found.
+    F, F_se : ndarray of shape (n_solutions, n_obj)
+        Estimated objectives in the user's own signs, and their standard errors (NaN where
+        unknown).
+    G, G_se : ndarray of shape (n_solutions, n_constraints)
+        The same for the constraints, which hold where the value is at most 0.
+    n_replications : ndarray of shape (n_solutions,)
+        Replications made at each solution itself.
+    objectives : dict
+        Each objective's name, with ``"min"`` or ``"max"``.
+    feasible : bool
+        Whether any solution is feasible by its estimates.
+    n_evals : int
+        Simulator calls, failed ones included.
+    n_failed : int
+        Simulator calls that failed.
+    stop_reason : str or None
+        ``"max_evals"``, ``"max_time"``, ``"max_iter"``, ``"converged"``, ``"callback"``,
+        ``"stopped"`` (by the loop that drove it), ``"interrupted"`` or ``"error"``. ``None``
+        while the run goes on.
+    history : tuple of Result
+        The answer after each iteration, with its ``n_evals``. Entries hold only the solutions
+        and their estimates.
+    observations : DataFrame
+        One row a simulator call: the point, its outputs, ``seed`` and ``status``. Past
+        2,000,000 calls, one row a point instead: its means and ``n_replications``.
+    regions : Regions or None
+        Boxes of the design space, where the algorithm has them.
+    guarantee : Guarantee or None
+        The probability bound that holds for a branch-and-bound run, or why none does.
+    indices : ndarray or None
+        The numbers of the chosen designs, after selection among given designs.
+    designs : Result or None
+        The estimates for every design, chosen or not, after selection.
+    p_nondominated : ndarray or None
+        Each solution's probability of being feasible and non-dominated among those compared,
+        after selection or :func:`confirm`.
+    p_correct_selection : float or None
+        The estimated probability that ``indices`` is exactly the Pareto set, after selection.
+    """
+
+    def __init__(
+        self,
+        schema: Schema,
+        answer: Answer,
+        *,
+        n_evals: int,
+        n_failed: int = 0,
+        stop_reason: str | None = None,
+        history: Sequence["Result"] = (),
+        observations: Observations | None = None,
+    ) -> None:
+        self._schema = schema
+        self._answer = answer
+        self._observations = observations
+        m = schema.n_obj
+        values = answer.mean * schema.signs
+        self.F, self.G = values[:, :m], values[:, m:]
+        self.F_se, self.G_se = np.array(answer.se[:, :m]), np.array(answer.se[:, m:])
+        self.n_replications = np.array(answer.n_replications)
+        self.n_evals = n_evals
+        self.n_failed = n_failed
+        self.stop_reason = stop_reason
+        self.history = tuple(history)
+        self.regions = answer.regions
+        self.guarantee = answer.guarantee
+        self.indices = answer.indices
+        self.p_nondominated = answer.p_nondominated
+        self.p_correct_selection = answer.p_correct_selection
+        self.designs = None if answer.designs is None else self._with(answer.designs)
+
+    def _with(self, answer: Answer) -> "Result":
+        """Return a result of the same run with other solutions."""
+        return Result(
+            self._schema,
+            answer,
+            n_evals=self.n_evals,
+            n_failed=self.n_failed,
+            stop_reason=self.stop_reason,
+        )
+
+    @cached_property
+    def X(self) -> Array:
+        return self._schema.space.decode(self._answer.X)
+
+    @property
+    def objectives(self) -> dict[str, str]:
+        return dict(self._schema.objectives)
+
+    @property
+    def feasible(self) -> bool:
+        return bool(is_feasible(self._answer.mean, self._schema.n_obj).any())
+
+    @cached_property
+    def observations(self) -> pd.DataFrame | None:
+        return None if self._observations is None else self._observations.frame(self._schema)
+
+    def interval(self, confidence: float = 0.95) -> tuple[Array, Array]:
+        """Return the lower and upper ends of a confidence interval for each entry of ``F``.
+
+        Student's t is used where ``F`` is a mean of replications. The intervals take no account
+        of selection, so for most optimizers they hold only after :func:`confirm`.
+        """
+        number(0, 1).check("confidence", confidence)
+        half = margins(self.F_se, self._answer.dof, (1 + confidence) / 2)
+        return self.F - half, self.F + half
+
+    def choose(
+        self,
+        *,
+        weights: Mapping[str, float] | Sequence[float] | None = None,
+        best: str | None = None,
+        limits: Mapping[str, float] | None = None,
+        confidence: float | None = None,
+    ) -> "Result":
+        """Choose one solution: by weights, as the best in one objective, or else at the knee.
+
+        Only feasible solutions are considered. A solution's *loss* in an objective runs from 0
+        at the best value on the front to 1 at the worst, so units and signs do not matter. The
+        knee has the least total loss. A front that does not bulge has none: the solution for
+        equal weights is then returned, with a warning.
+
+        Parameters
+        ----------
+        weights : dict or sequence, optional
+            How much each objective matters, by name or in order. The solution whose largest
+            weighted loss is least is chosen, which reaches concave parts of a front too.
+            Objectives that are left out only break ties.
+        best : str, optional
+            The objective to be best in. The others break ties.
+        limits : dict, optional
+            The worst acceptable value of some objectives: at most this if minimised, at least
+            this if maximised. They strike out solutions under any of the three rules.
+        confidence : float, optional
+            Demand that each limit and constraint holds at this one-sided level, such as 0.95,
+            and not just by its estimate. The level is exact only after :func:`confirm`.
+
+        Returns
+        -------
+        Result
+            It holds the one solution: ``X[0]`` is the point and ``F[0]`` its estimates. It can
+            be confirmed and plotted like any result.
+
+        Examples
+        --------
+        >>> from pymoo.core.variable import Integer
+        >>> from mosimopt import RandomSearch
+        >>> from mosimopt.problems import SimulationProblem
+        >>> def desk(x, rng):
+        ...     return {"wait": 60 / x["staff"], "profit": 900 - 80 * x["staff"]}
+        >>> problem = SimulationProblem(
+        ...     desk, {"staff": Integer(bounds=(1, 9))}, {"wait": "min", "profit": "max"}
+        ... )
+        >>> result = RandomSearch(max_evals=200, random_state=0).fit(problem).result_
+        >>> result.choose().X[0]
+        {'staff': 3}
+        >>> result.choose(weights={"wait": 5, "profit": 1}).X[0]
+        {'staff': 5}
+        >>> result.choose(best="profit", limits={"wait": 10}).X[0]
+        {'staff': 6}
+        """
+        row = chosen_row(self._schema, self._answer, weights, best, limits, confidence)
+        one = self._answer.take(np.array([row]))
+        return self._with(
+            replace(one, regions=None, guarantee=None, designs=None, p_correct_selection=None)
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return one row a solution: variables, estimates, standard errors and replications."""
+        schema = self._schema
+        errors = np.hstack([self.F_se, self.G_se]).T
+        extra = [(f"{name}_se", se) for name, se in zip(schema.outputs, errors, strict=True)]
+        extra.append(("n_replications", self.n_replications))
+        if self.p_nondominated is not None:
+            extra.append(("p_nondominated", self.p_nondominated))
+        frame = schema.frame(
+            schema.space.expand(self._answer.X), np.hstack([self.F, self.G]), extra
+        )
+        if self.indices is not None:
+            frame.index = pd.Index(self.indices, name="design")
+        return frame
+
+    def __repr__(self) -> str:
+        found = counted(len(self.F), "solution") if self.feasible else "no feasible solution"
+        return f"Result({found}, n_evals={self.n_evals}, stop_reason={self.stop_reason!r})"
+
+    def __str__(self) -> str:
+        return self._view().text()
+
+    def _repr_html_(self) -> str:
+        return self._view().html()
+
+    def _view(self) -> View:
+        return result_view(
+            self._schema, self._answer, self.n_evals, self.n_failed, self.stop_reason
+        )
+
+
+def result_of(source: Any) -> Result:
+    """Return the result of a fitted optimizer, or the result itself."""
+    if isinstance(source, Result):
+        return source
+    if hasattr(source, "fit"):
+        check_is_fitted(source, "result_")
+        return source.result_
+    raise TypeError(f"Expected a fitted optimizer or a Result, got {type(source).__name__}.")

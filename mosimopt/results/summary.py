@@ -1,0 +1,112 @@
+"""What a result says about itself."""
+
+import numpy as np
+
+from mosimopt.core.dominance import is_feasible
+from mosimopt.core.names import counted, printable
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer
+from mosimopt.core.types import Array
+from mosimopt.results.view import GAP, Grid, View, figures
+
+_MOST_ROWS = 10
+_MOST_VARIABLES = 6
+_ENDINGS = {
+    "max_evals": "The budget was spent.",
+    "max_time": "The time ran out.",
+    "max_iter": "The iteration limit was reached.",
+    "converged": "The run finished by its own rule.",
+    "callback": "The callback stopped the run.",
+    "stopped": "The run was stopped from outside.",
+    "interrupted": "The run was interrupted.",
+    "error": "An error ended the run.",
+    None: "The run had not ended.",
+}
+
+
+def result_view(
+    schema: Schema, answer: Answer, n_evals: int, n_failed: int, stop_reason: str | None
+) -> View:
+    """Report how a run ended, what it vouches for, and some of its solutions."""
+    n, feasible = len(answer.X), is_feasible(answer.mean, schema.n_obj)
+    found = counted(n, "solution") if feasible.any() else "No feasible solution"
+    parts: list[str | Grid] = [_ENDINGS.get(stop_reason, f"The run ended: {stop_reason}.")]
+    if n_failed:
+        parts.append(f"{n_failed:,} of the calls failed.")
+    if n and not feasible.all():
+        parts.append(f"Not feasible by these estimates: {(~feasible).sum()} of {n} solutions.")
+    if answer.designs is not None:
+        parts.append(f"Selected {n} of {counted(len(answer.designs.X), 'design')}.")
+    if answer.p_correct_selection is not None:
+        chance = _percent(answer.p_correct_selection)
+        parts.append(f"Estimated probability of correct selection: {chance}.")
+    if answer.regions is not None:
+        kept = int((answer.regions.pruned_at == 0).sum())
+        parts.append(
+            f"Boxes retained: {kept:,} of {len(answer.regions):,}, "
+            f"with {100 * answer.regions.volume_share:.3g}% of the space."
+        )
+    if answer.guarantee is not None:
+        parts.append(f"Guarantee: {answer.guarantee}")
+    headline = f"{found} after {counted(n_evals, 'simulator call')}"
+    if not n:
+        return View(headline, parts)
+    rows = _spread(answer)
+    grid = _solutions(schema, answer.take(rows), rows)
+    return View(headline, [*parts, grid], _note(schema, answer, grid))
+
+
+def _spread(answer: Answer) -> Array:
+    """Return rows from one end of the front to the other, by the first objective."""
+    order = np.argsort(answer.mean[:, 0], kind="stable")
+    return order[np.linspace(0, len(order) - 1, min(len(order), _MOST_ROWS)).round().astype(int)]
+
+
+def _solutions(schema: Schema, answer: Answer, rows: Array) -> Grid:
+    numbers = rows if answer.indices is None else answer.indices
+    columns = [("" if answer.indices is None else "design", "", list(map(str, numbers)))]
+    codes = schema.space.expand(answer.X)
+    for v, column in zip(schema.space.variables[:_MOST_VARIABLES], codes.T, strict=False):
+        cells = figures(column) if v.kind == "real" else list(map(printable, v.values(column)))
+        columns.append((printable(v.name), "", cells))
+    if len(schema.space.variables) > _MOST_VARIABLES:
+        columns.append((GAP, "", [GAP] * len(rows)))
+    aims = [f"{sense}imised" for sense in schema.objectives.values()]
+    aims += ["at most 0"] * schema.n_constr
+    values = answer.mean * schema.signs
+    for j, (name, aim) in enumerate(zip(schema.outputs, aims, strict=True)):
+        columns.append((name, aim, figures(values[:, j], answer.se[:, j])))
+    columns.append(("replications", "", [f"{n:,}" for n in answer.n_replications]))
+    compared = len(rows) > 1 or answer.designs is not None
+    if answer.p_nondominated is not None and compared:
+        columns.append(("non-dominated", "probability", list(map(_percent, answer.p_nondominated))))
+    feasible = is_feasible(answer.mean, schema.n_obj)
+    if not feasible.all():
+        columns.append(("feasible", "", ["yes" if ok else "no" for ok in feasible]))
+    cells_by_row = list(zip(*(cells for _, _, cells in columns), strict=True))
+    return Grid([(name, remark) for name, remark, _ in columns], cells_by_row, n_labels=1)
+
+
+def _note(schema: Schema, answer: Answer, grid: Grid) -> str:
+    notes = []
+    if any("±" in cell for row in grid.rows for cell in row):
+        notes.append("Estimates ± one standard error.")
+    elif np.isnan(answer.se).all():
+        notes.append("The estimates have no standard errors; confirm() measures them.")
+    if (answer.n_replications == 0)[~np.isnan(answer.mean[:, 0])].any():
+        notes.append("With 0 replications, a value is a model's prediction.")
+    cut = []
+    if len(grid.rows) < len(answer.X):
+        cut.append(f"{len(grid.rows)} of {len(answer.X):,} solutions")
+    if len(schema.space.variables) > _MOST_VARIABLES:
+        cut.append(f"{_MOST_VARIABLES} of {len(schema.space.variables)} variables")
+    if cut:
+        notes.append(f"Showing {' and '.join(cut)}; to_frame() has all.")
+    return " ".join(notes)
+
+
+def _percent(probability: float) -> str:
+    """Round a probability, but never to certainty."""
+    if np.isnan(probability):
+        return "n/a"
+    return ">99%" if probability > 0.99 else "<1%" if probability < 0.01 else f"{probability:.0%}"

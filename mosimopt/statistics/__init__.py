@@ -1,0 +1,1 @@
+"""Intervals, bounds and tests. No other package makes a confidence statement."""

@@ -1,0 +1,70 @@
+"""The probability that estimates have the Pareto set right."""
+
+import numpy as np
+
+from mosimopt.core.dominance import dominates, nondominated
+from mosimopt.core.types import Array
+from mosimopt.statistics.student import Student
+
+_MOST_ROWS_BY_PAIRS = 64
+
+
+def probability_nondominated(
+    truth: Student, n_obj: int, rng: np.random.Generator, n_draws: int = 2000
+) -> Array:
+    """Estimate each row's probability of being feasible and non-dominated."""
+    wins = np.zeros(len(truth.centre))
+    for draws in truth.draws(rng, n_draws):
+        F, feasible = draws[:, :, :n_obj], np.asarray((draws[:, :, n_obj:] <= 0).all(axis=2))
+        if len(truth.centre) <= _MOST_ROWS_BY_PAIRS:
+            beaten = (dominates(F[:, :, None], F[:, None]) & feasible[:, :, None]).any(axis=1)
+            wins += (feasible & ~beaten).sum(axis=0)
+            continue
+        for draw, rows in zip(F, map(np.flatnonzero, feasible), strict=True):
+            wins[rows[nondominated(draw[rows])]] += 1
+    return wins / n_draws
+
+
+def is_correct(truths: Array, chosen: Array, margin: Array) -> Array:
+    """Tell for each possible truth, of shape (designs, values), whether a selection is correct.
+
+    Every chosen design must be feasible, and not be dominated by a feasible one that is set back
+    by ``margin``. Every other feasible design must be dominated by a chosen one that is put
+    forward by ``margin``. Without a margin, that is to choose exactly the Pareto set.
+    """
+    F = truths[:, :, : len(margin)]
+    feasible = np.asarray((truths[:, :, len(margin) :] <= 0).all(axis=2))
+    best, worst = F.min(axis=0), F.max(axis=0)
+    correct = feasible[:, chosen].all(axis=1)
+    uncovered = feasible & ~chosen
+    # Only pairs whose ranges over all truths overlap need to be compared truth by truth.
+    uncovered[:, dominates(worst[chosen, None] - margin, best).any(axis=0)] = False
+    for i in np.flatnonzero(chosen):
+        if not correct.any():
+            break
+        rivals = np.flatnonzero(dominates(best + margin, worst[i]))
+        beaten = dominates(F[:, rivals] + margin, F[:, i, None]) & feasible[:, rivals]
+        correct &= ~beaten.any(axis=1)
+        behind = np.flatnonzero(uncovered.any(axis=0) & dominates(best[i] - margin, worst))
+        uncovered[:, behind] &= ~dominates(F[:, i, None] - margin, F[:, behind])
+    return np.asarray(correct & ~uncovered.any(axis=1))
+
+
+def probability_correct(
+    truth: Student,
+    chosen: Array,
+    margin: Array,
+    rng: np.random.Generator,
+    n_draws: int,
+    at_least: float = 0.0,
+) -> float:
+    """Estimate the probability that a selection is correct, from draws of the true values.
+
+    Returns 0 as soon as the estimate can no longer come to ``at_least``.
+    """
+    wrong = 0
+    for draws in truth.draws(rng, n_draws):
+        wrong += int(np.count_nonzero(~is_correct(draws, chosen, margin)))
+        if (n_draws - wrong) / n_draws < at_least:
+            return 0.0
+    return (n_draws - wrong) / n_draws

@@ -1,0 +1,1 @@
+"""Observations that outlive a run: the journal, and tables of earlier ones."""

@@ -1,0 +1,100 @@
+"""Observations from earlier runs, for a warm start."""
+
+import os
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosimopt.core.parameters import Rule
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+from mosimopt.results.result import Result
+from mosimopt.storage.journal_format import plain, read_journal
+
+SOURCE = Rule(
+    "a Result, a journal's path or a DataFrame",
+    lambda v: isinstance(v, Result | pd.DataFrame | str | os.PathLike),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Prior:
+    """Row ``i`` of ``values`` is the minimised mean of ``counts[i]`` replications at ``X[i]``.
+
+    ``seeds`` has each row's seed, or -1 where it is unknown. ``infeasible`` lists the points that
+    the simulator declared infeasible.
+    """
+
+    X: Array
+    values: Array
+    counts: Array
+    seeds: Array
+    infeasible: Array
+
+
+def read_prior(source: Any, schema: Schema, name: str = "warm_start") -> Prior:
+    """Read a result, a journal or a table. Failed calls are left out."""
+    SOURCE.check(name, source)
+    frame = _as_frame(source, name)
+    variables = schema.space.variables
+    wanted = schema.frame(
+        np.empty((0, len(variables))),
+        np.empty((0, len(schema.outputs))),
+        [(extra, []) for extra in ("status", "n_replications", "seed")],
+    ).columns
+    *required, status_column, count_column, seed_column = wanted
+    missing = [column for column in required if column not in frame]
+    if missing:
+        raise ValueError(f"{name} has no column for {missing}. Its columns are {list(frame)}.")
+
+    def optional(column: Any, default: Any) -> Array:
+        return np.asarray(frame[column]) if column in frame else np.full(len(frame), default)
+
+    points = {v.name: frame[column] for v, column in zip(variables, required, strict=False)}
+    for v in variables:
+        if v.kind == "choice":  # a journal stores an option's name
+            named = {plain(option): option for option in v.options}
+            cells = [named.get(x, x) if isinstance(x, str) else x for x in points[v.name]]
+            points[v.name] = pd.Series(cells, index=frame.index, dtype=object)
+    try:
+        codes = schema.space.codes(pd.DataFrame(points))
+        values = frame[required[len(variables) :]].to_numpy(dtype=float) * schema.signs
+        counts = optional(count_column, 1).astype(float)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} does not fit the problem: {error}") from None
+    if not (np.isfinite(counts) & (counts >= 0)).all():
+        raise ValueError(f"{name} has n_replications that are missing or negative.")
+
+    status = optional(status_column, "ok")
+    inside = schema.space.allowed(codes).all(axis=1)
+    usable = inside & np.isfinite(values).all(axis=1)
+    unexplained = ~inside | (~usable & (status == "ok") & (counts > 0))
+    if len(frame) and not inside.any():
+        raise ValueError(f"No point of {name} lies within the problem's bounds.")
+    if unexplained.any():
+        warnings.warn(
+            f"{unexplained.sum()} of the {len(frame)} rows of {name} are left out: they lie "
+            "outside the problem's bounds, or lack a value.",
+            stacklevel=2,
+        )
+    seeds = optional(seed_column, -1)
+    return Prior(
+        schema.space.reduce(codes[usable]),
+        values[usable],
+        np.maximum(counts[usable], 1).astype(np.int64),
+        (seeds if seeds.dtype.kind in "iu" else np.full(len(frame), -1))[usable].astype(np.int64),
+        schema.space.reduce(codes[inside & (status == "infeasible")]),
+    )
+
+
+def _as_frame(source: Any, name: str) -> pd.DataFrame:
+    if isinstance(source, pd.DataFrame):
+        return source
+    if not isinstance(source, Result):
+        return read_journal(source)
+    if source.observations is None:
+        raise ValueError(f"{name} is a result without observations. Pass an optimizer's result_.")
+    return source.observations
