@@ -78,3 +78,18 @@ def test_models_know_nothing_of_fronts():
 def test_no_module_is_marked_private_by_its_name():
     """What is public is listed in the API reference, so an underscore would say nothing."""
     assert [file.name for file in PACKAGE.rglob("_[!_]*")] == []
+
+
+def test_tuned_numbers_have_names():
+    """Inside the functions of the numerical packages, only the plainest numbers stand bare."""
+    files = [*PACKAGE.glob("models/*.py"), *PACKAGE.glob("optimizers/adaptive/*.py")]
+    bare = [
+        (file.name, node.lineno, node.value)
+        for file in files
+        for function in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
+        if isinstance(function, ast.FunctionDef)
+        for node in ast.walk(function)
+        if isinstance(node, ast.Constant) and type(node.value) in (int, float)
+        if node.value not in (0, 0.5, 1, 2, 3)
+    ]
+    assert files and bare == []

@@ -1,4 +1,4 @@
-"""Shared type aliases."""
+"""Shared type aliases and numbers."""
 
 from typing import Any
 
@@ -7,3 +7,6 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 RandomState = int | np.random.Generator | np.random.RandomState | None
+
+#: Added to a divisor that may be 0. Its square is still far from underflowing.
+TINY = 1e-30

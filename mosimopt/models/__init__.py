@@ -1,1 +1,48 @@
-"""Models."""
+"""Statistical models of a simulator's outputs. They take points and values, and know no front.
+
+Nothing here is changed by fitting: each fit returns a new object. Only ``Observations`` grows.
+
+==========================  ======================================================================
+to do                       read
+==========================  ======================================================================
+one output, alone           ``gaussian_process``, built from ``kernel``, ``trend`` and
+                            ``hyperparameters``, and tuned by ``likelihood``
+place a point for a model   ``embedding``, then ``coordinates``
+model the noise             ``variance_function`` and ``common_streams``, joined in ``noise``
+all outputs of a run        ``surrogate``, which joins ``regression``, ``noise``, ``failure``,
+                            ``calibration`` and ``shrinkage``
+correct by fresh calls      ``reconciliation``
+==========================  ======================================================================
+
+Symbols
+-------
+==========  =========  ===========================================================================
+symbol      shape      meaning
+==========  =========  ===========================================================================
+``U``       (n, d)     points of the unit cube, a column for each of the ``d`` free variables
+``E``       (n, e)     their coordinates: the embedding, then the learned columns
+``T``       (n, t)     the trend's basis functions at ``E``
+``Z``       (m, e)     the inducing points' coordinates, divided by the length scales
+``K``       any        a matrix of kernel values
+``L``       (m, m)     the lower Cholesky factor of the kernel at ``Z``
+``Phi``     (n, p)     features with standard normal weights: ``m`` from the kernel, ``t`` from the
+                       trend, and a constant
+``R``       (p, p)     the lower Cholesky factor of the weights' posterior precision
+``w``       (p,)       the weights' posterior mean
+``y``       (n,)       one output's mean over each point's replications
+``k``                  the number of an output. Arrays of all outputs have a column for each.
+==========  =========  ===========================================================================
+
+Words
+-----
+noise
+    The variance of a replication, or of a mean of replications, around the point's true value.
+discrepancy
+    The variance of a point's true value around the smooth model, which replications do not reduce
+    (Kennedy and O'Hagan 2001). It is a nugget that may differ between points.
+distances
+    Two measures, for each point, of how far it is from the region that the caller cares about.
+    The discrepancy grows with them at learned rates.
+inflation
+    The factor by which a model has understated its variance at points that were new to it.
+"""

@@ -11,8 +11,8 @@ from mosimopt.core.parameters import NONE, Rule, integer
 from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
 from mosimopt.driver.optimizer import Optimizer
-from mosimopt.optimizers.adaptive.parts import Parts
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
+from mosimopt.optimizers.adaptive.tuning import Tuning
 from mosimopt.results.result import Result
 from mosimopt.storage.prior import SOURCE, read_prior
 
@@ -78,8 +78,8 @@ class AdaptiveParetoSearch(Optimizer):
         "warm_start": SOURCE | NONE,
     }
     _abilities: ClassVar[Abilities] = RECOMMENDED
-    _parts: ClassVar[Parts] = Parts()
+    _tuning: ClassVar[Tuning] = Tuning()
 
     def _search(self, context: Context) -> Search:
         prior = None if self.warm_start is None else read_prior(self.warm_start, context.schema)
-        return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior, self._parts)
+        return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior, self._tuning)

@@ -3,80 +3,107 @@
 import numpy as np
 from numpy.random import Generator
 
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
+from mosimopt.models.estimates import Estimates
+from mosimopt.models.surrogate import Surrogate
+from mosimopt.optimizers.adaptive.criterion import Criterion
 from mosimopt.optimizers.adaptive.cube import Cube
-from mosimopt.optimizers.adaptive.front import SLOPE
-from mosimopt.optimizers.adaptive.population import Goal, Population
-from mosimopt.optimizers.adaptive.surrogate import Surrogate
+from mosimopt.optimizers.adaptive.tuning import Evolution, Range
+
+#: Keeps the Gram matrix of parallel gradients from being singular.
+_JITTER = 1e-9
 
 
-def log_uniform(low: float, high: float, n: int, rng: Generator) -> Array:
+def log_uniform(ends: Range, n: int, rng: Generator) -> Array:
     """Return a column of ``n`` numbers, evenly spread over the orders of magnitude."""
+    low, high = ends
     return low * (high / low) ** rng.random((n, 1))
 
 
-def vary(cube: Cube, parents: Array, mates: Array, least_step: float, rng: Generator) -> Array:
-    """Return a child of each parent: by a difference of mates, a jump or a crossover."""
+def breed(
+    cube: Cube,
+    surrogate: Surrogate,
+    criterion: Criterion,
+    parents: Estimates,
+    tuning: Evolution,
+    rng: Generator,
+) -> Estimates:
+    """Return the parents and as many children, half by variation and half by descent."""
+    U = vary(cube, parents.U, parents.U, tuning.least_jump, tuning, rng)
+    descends = rng.random(len(parents)) < 0.5
+    if descends.any():
+        U[descends] = descend(cube, surrogate, criterion, parents[descends], tuning, rng)
+    return parents | surrogate(U)
+
+
+def vary(
+    cube: Cube, parents: Array, mates: Array, least_jump: float, tuning: Evolution, rng: Generator
+) -> Array:
+    """Return a child of each parent: by a difference of mates, a Gaussian jump or a crossover."""
     n, d = parents.shape
     first = mates[rng.integers(len(mates), size=n)]
-    # The second mate is often the nearest of a few, so that differences follow the local shape.
-    rivals = mates[rng.integers(len(mates), size=(n, 4))]
+    rivals = mates[rng.integers(len(mates), size=(n, tuning.n_rivals))]
     nearest = ((rivals - first[:, None]) ** 2).sum(axis=2).argmin(axis=1)
     second = rivals[np.arange(n), np.where(rng.random(n) < 0.5, nearest, 0)]
-    difference = log_uniform(0.2, 1.2, n, rng) * (first - second)
+    difference = log_uniform(tuning.difference_scale, n, rng) * (first - second)
 
-    moved = rng.random((n, d)) < log_uniform(0.5 / d, 2.0, n, rng)
+    # A jump moves anything from one variable to all, by up to half the cube.
+    moved = rng.random((n, d)) < log_uniform((0.5 / d, 2.0), n, rng)
     moved[np.arange(n), rng.integers(d, size=n)] = True
-    size = np.hypot(log_uniform(least_step, 0.5, n, rng), 0.7 * cube.cell)
+    size = np.hypot(log_uniform((least_jump, 0.5), n, rng), tuning.cell_jump * cube.cell)
     jump = moved * size * rng.standard_normal((n, d))
 
     operator = rng.random((n, 1))
-    children = parents + np.where(operator < 0.45, difference, jump)
+    is_differential = operator < tuning.differential_share
+    children = parents + np.where(is_differential, difference, jump)
     if cube.is_choice.any():
-        redrawn = moved & (operator >= 0.45) & (rng.random((n, d)) < 0.5)
+        redrawn = moved & ~is_differential & (rng.random((n, d)) < 0.5)
         options = np.where(redrawn, rng.random((n, d)), parents)
         children = np.where(cube.is_choice, options, children)
     crossed = np.where(rng.random((n, d)) < 0.5, first, parents)
-    return cube.snap(np.where(operator > 0.9, crossed, children))
+    return cube.snap(np.where(operator > tuning.differential_or_jump_share, crossed, children))
 
 
-def descend(surrogate: Surrogate, goal: Goal, parents: Population, rng: Generator) -> Array:
-    """Return a child of each parent, a step in a direction that improves every objective."""
-    cube, n, m = surrogate.cube, len(parents), goal.n_obj
+def descend(
+    cube: Cube,
+    surrogate: Surrogate,
+    criterion: Criterion,
+    parents: Estimates,
+    tuning: Evolution,
+    rng: Generator,
+) -> Array:
+    """Return a child of each parent, a step in a direction that improves every objective.
+
+    This is multiple-gradient descent (Desideri 2012), with the active constraints as objectives.
+    """
+    n, m = len(parents), criterion.n_obj
     U = parents.U[:, cube.ordered]
-    G = surrogate.gradients(parents.U) / goal.scale[:, None]
-    alone = rng.random(n) < 0.1  # these serve one objective, which stretches the front
-    G[~alone, :m] += SLOPE * G[~alone, :m].sum(axis=1, keepdims=True)
-    G[alone, :m] = G[alone, rng.integers(m, size=alone.sum()), None]
-    push = G[:, :m].mean(axis=1)
-    blocked = ((U == 0) & (push > 0)) | ((U == 1) & (push < 0))
-    blocked |= cube.is_discrete[cube.ordered] & (rng.random((n, 1)) < 0.7)
-    G *= ~blocked[:, None]
-    G /= np.linalg.norm(G, axis=2, keepdims=True) + 1e-30
-    active = np.ones(G.shape[:2], dtype=bool)
-    active[:, m:] = (parents.mean + 2 * parents.se)[:, m:] > goal.limits
-    direction = _shortest_mix(G, active)
-    length = np.linalg.norm(direction, axis=1, keepdims=True) + 1e-30
+    gradients = surrogate.regression.gradients(parents.U) / criterion.scale[:, None]
+    alone = rng.random(n) < tuning.single_objective_share
+    gradients[~alone, :m] += criterion.tuning.slope * gradients[~alone, :m].sum(1, keepdims=True)
+    gradients[alone, :m] = gradients[alone, rng.integers(m, size=alone.sum()), None]
+    uphill = gradients[:, :m].mean(axis=1)
+    held = ((U == 0) & (uphill > 0)) | ((U == 1) & (uphill < 0))
+    held |= cube.is_discrete[cube.ordered] & (rng.random((n, 1)) < tuning.hold_discrete)
+    gradients *= ~held[:, None]
+    gradients /= np.linalg.norm(gradients, axis=2, keepdims=True) + TINY
+    active = np.ones(gradients.shape[:2], dtype=bool)
+    active[:, m:] = (parents.mean + tuning.active_errors * parents.se)[:, m:] > criterion.limits
+    direction = _shortest_mix(gradients, active)
+    length = np.linalg.norm(direction, axis=1, keepdims=True) + TINY
+    step = log_uniform(tuning.descent_step, n, rng) * direction / length**tuning.descent_damping
     children = parents.U.copy()
-    children[:, cube.ordered] -= log_uniform(0.01, 0.6, n, rng) * direction / length**0.3
+    children[:, cube.ordered] -= step
     return cube.snap(children)
 
 
-def _shortest_mix(G: Array, active: Array) -> Array:
+def _shortest_mix(gradients: Array, active: Array) -> Array:
     """Return about the shortest vector in the convex hull of each point's active gradients."""
-    for _ in range(min(G.shape[1], 3)):
-        A = G * active[..., None]
-        gram = A @ A.transpose(0, 2, 1) + 1e-9 * np.eye(G.shape[1])
+    n_outputs = gradients.shape[1]
+    for _ in range(min(n_outputs, 3)):  # each round drops the gradients with negative weights
+        used = gradients * active[..., None]
+        gram = used @ used.transpose(0, 2, 1) + _JITTER * np.eye(n_outputs)
         weights = np.linalg.solve(gram, 1.0 * active[..., None])[..., 0]
         active = active & (weights > 0)
     weights *= active
-    return (weights[:, None] @ G)[:, 0] / (weights.sum(axis=1, keepdims=True) + 1e-30)
-
-
-def breed(surrogate: Surrogate, goal: Goal, parents: Population, rng: Generator) -> Population:
-    """Return the parents and as many children, half by variation and half by descent."""
-    U = vary(surrogate.cube, parents.U, parents.U, 0.003, rng)
-    sloped = rng.random(len(parents)) < 0.5
-    if sloped.any():
-        U[sloped] = descend(surrogate, goal, parents[sloped], rng)
-    return parents | surrogate(U)
+    return (weights[:, None] @ gradients)[:, 0] / (weights.sum(axis=1, keepdims=True) + TINY)

@@ -6,33 +6,28 @@ from mosimopt.core.regions import Regions
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.evolution import vary
-from mosimopt.optimizers.adaptive.landscape import Landscape
-
-#: How far behind the front a near-optimal point may be, as a share of the front's range.
-NEAR = 0.02
-_N_TRIALS = 1500
-_DEPTH = 4
-_PADDING = 0.01
+from mosimopt.optimizers.adaptive.state import State
+from mosimopt.optimizers.adaptive.tuning import Outline
 
 
-def near_optimal(land: Landscape, solutions: Array) -> Array:
-    """Return the solutions, and points around them that may be within ``NEAR`` of the front."""
-    rng = np.random.default_rng(0)  # the search's own generator must not advance
-    good = np.vstack([solutions, land.goal.leaders(land.front, 0.0).U])
-    trials = land.surrogate(
-        vary(land.cube, good[np.arange(_N_TRIALS) % len(good)], good, 0.01, rng)
-    )
-    is_near = land.goal.behind(trials, land.reference) <= NEAR
+def near_optimal(state: State, solutions: Array) -> Array:
+    """Return the solutions, and points around them that may be almost as good."""
+    tuning, rng = state.tuning, np.random.default_rng(0)  # the search's own must not advance
+    good = np.vstack([solutions, state.criterion.leaders(state.front, 0.0).U])
+    parents = good[np.arange(tuning.outline.n_trials) % len(good)]
+    U = vary(state.cube, parents, good, tuning.outline.least_jump, tuning.evolution, rng)
+    trials = state.surrogate(U)
+    is_near = state.criterion.behind(trials, state.reference) <= tuning.outline.tolerance
     return np.vstack([good, trials.U[is_near]])
 
 
-def outline(space: Space, X: Array, iteration: int) -> Regions:
+def outline(space: Space, X: Array, iteration: int, tuning: Outline) -> Regions:
     """Tile the space with boxes, and retain those that hold the points.
 
     A box is trimmed to its points and then halved across its longest side, a few times over.
     Until the end, the upper bound of a discrete side is one past its last value.
     """
-    padding = np.where(space.is_discrete, 0.0, _PADDING * space.width)
+    padding = np.where(space.is_discrete, 0.0, tuning.padding * space.width)
     boxes: list[tuple[Array, Array, int]] = []
 
     def divide(lower: Array, upper: Array, X: Array, depth: int) -> None:
@@ -50,7 +45,7 @@ def outline(space: Space, X: Array, iteration: int) -> Regions:
         middle = np.where(space.is_discrete, np.floor(middle) + 1, middle)
         below = middle > X
         splittable = np.flatnonzero(below.any(axis=0) & ~below.all(axis=0))
-        if depth == _DEPTH or len(X) < 20 or not len(splittable):
+        if depth == tuning.depth or len(X) < tuning.least_to_halve or not len(splittable):
             boxes.append((lower, upper, 0))
             return
         j = min(splittable.tolist(), key=lambda i: volume(X[below[:, i]]) + volume(X[~below[:, i]]))

@@ -1,17 +1,29 @@
-"""The next batch: follow-ups of surprises, exploration, and probes around the front."""
+"""The next batch of the search, shared among the kinds of proposal.
 
-from dataclasses import dataclass
+A new kind is a function of the form ``Proposal``, with an entry in :func:`_shares`.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.random import Generator
 
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.exploration import explore, follow_up, mutate, scout, stretch
-from mosimopt.optimizers.adaptive.landscape import Landscape
-from mosimopt.optimizers.adaptive.probes import probe
+from mosimopt.models.estimates import point_keys
+from mosimopt.models.signal import has_signal
+from mosimopt.optimizers.adaptive.acquisition import probe
+from mosimopt.optimizers.adaptive.exploration import (
+    extend_ends,
+    mutate,
+    replicate_surprises,
+    scatter,
+    search_basins,
+)
+from mosimopt.optimizers.adaptive.state import State
 
-#: The scaled standard error at which more probes start to add little to the front.
-_SETTLED = 0.005
+#: Returns so many valid points of the cube, to be simulated once each.
+Proposal = Callable[[State, int, Generator], Array]
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,39 +39,49 @@ class Batch:
     probes: Array
     mutants: Array
 
+    def merged(self) -> "Batch":
+        """Return the batch with each point once, since a point must not meet a stream twice."""
+        places: dict[bytes, int] = {}
+        place = np.array([places.setdefault(key, len(places)) for key in point_keys(self.U)])
+        first = np.unique(place, return_index=True)[1]
+        return replace(self, U=self.U[first], counts=np.bincount(place, self.counts).astype(int))
+
 
 def share_out(total: int, n: int) -> Array:
     """Return ``n`` nearly equal counts that add up to ``total``, the larger ones first."""
     return total // n + (np.arange(n) < total % n)
 
 
-def propose(land: Landscape, size: int, rng: Generator) -> Batch:
-    """Return a batch of ``size`` simulator calls."""
-    again, counts = follow_up(land, size // 10 if land.parts.exploration else 0)
-    shares = _shares(land)
-    numbers = rng.multinomial(size - counts.sum() - 1, [*shares, 1 - shares.sum()])[:-1]
-    singles = [
-        draw(land, n, rng) if n else land.data.U[:0]
-        for draw, n in zip((explore, scout, stretch, mutate), numbers, strict=True)
-    ]
-    budget = size - counts.sum() - numbers.sum()
-    probes = probe(land, budget, rng)
-    counts = np.r_[counts, share_out(budget, len(probes)), np.ones(numbers.sum(), dtype=int)]
-    return Batch(np.vstack([again, probes, *singles]), counts, probes, mutants=singles[-1])
+def propose(state: State, size: int, rng: Generator) -> Batch:
+    """Return a batch of ``size`` simulator calls, of which at least one is a probe."""
+    surprises, repeats = replicate_surprises(state, int(state.tuning.shares.surprises * size))
+    kinds, shares = _shares(state)
+    numbers = rng.multinomial(size - repeats.sum() - 1, [*shares, 1 - shares.sum()])[:-1]
+    singles = {
+        kind: kind(state, n, rng) if n else state.data.U[:0]
+        for kind, n in zip(kinds, numbers, strict=True)
+    }
+    left = size - repeats.sum() - numbers.sum()
+    probes = probe(state, left, rng)
+    counts = np.r_[repeats, share_out(left, len(probes)), np.ones(numbers.sum(), dtype=int)]
+    return Batch(np.vstack([surprises, probes, *singles.values()]), counts, probes, singles[mutate])
 
 
-def _shares(land: Landscape) -> Array:
-    """Return the shares of a batch that explore, scout, stretch and mutate. Probes get the rest."""
-    n_calls = land.data.n_calls
-    maturity = min(1.0, n_calls / 1000)  # a small budget is better spent on the models
-    silence = 1 - land.surrogate.has_signal[: land.n_obj].mean()
-    # The better the front is known, the more of the batch looks for a better one.
-    error = np.median((land.front.se / land.goal.scale).max(axis=1))
-    leisure = maturity * _SETTLED / (_SETTLED + error)
-    exploring = 0.06 + 0.18 * leisure + 0.5 * silence
-    scouting = 0.06 * min(1.0, n_calls / 400) + 0.12 * leisure
-    stretching = 0.1 * min(1.0, np.sqrt(200 / n_calls))
-    mutating = maturity * (0.04 + min(2 * land.distrust + 0.15 * leisure, 0.6))
-    shares = np.array([exploring, scouting, stretching, mutating])
-    shares *= [land.parts.exploration] * 3 + [land.parts.mutation]
-    return shares * 0.8 / max(shares.sum(), 0.8)
+def _shares(state: State) -> tuple[list[Proposal], Array]:
+    """Return the kinds of proposal with their shares of a batch. Probes get the rest."""
+    t, n_calls = state.tuning.shares, state.data.n_calls
+    maturity = min(1.0, n_calls / t.mature_calls)
+    error = np.median((state.front.se / state.criterion.scale).max(axis=1))
+    convergence = maturity * t.converged_error / (t.converged_error + error)
+    no_signal = 1 - has_signal(state.surrogate.models)[: state.n_obj].mean()
+    extra_mutants = t.mutants_missed * state.miss_rate + t.mutants_converged * convergence
+    extra_scatter = t.scatter_without_signal * no_signal
+    basins = t.basins * min(1.0, n_calls / t.basins_calls)
+    by_kind: dict[Proposal, float] = {
+        scatter: t.scatter + t.scatter_converged * convergence + extra_scatter,
+        search_basins: basins + t.basins_converged * convergence,
+        extend_ends: t.ends * min(1.0, np.sqrt(t.ends_calls / n_calls)),
+        mutate: maturity * (t.mutants + min(extra_mutants, t.max_extra_mutants)),
+    }
+    shares = np.array(list(by_kind.values()))
+    return list(by_kind), shares * t.max_total / max(shares.sum(), t.max_total)

@@ -1,4 +1,4 @@
-"""The stages of a run: a first design, the search, a rehearsal, and the confirmation."""
+"""The stages of a run: a first design, the search, the validation, and the confirmation."""
 
 import warnings
 import zlib
@@ -13,21 +13,22 @@ from mosimopt.core.dominance import best_rows
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.confirmation import confirmed, in_order
+from mosimopt.models.common_streams import assign_streams
+from mosimopt.models.embedding import Embedding
+from mosimopt.models.estimates import Estimates
+from mosimopt.models.observations import Observations, quantise
+from mosimopt.models.signal import has_signal
+from mosimopt.optimizers.adaptive.confirmation import confirmed, kept_nondominated
 from mosimopt.optimizers.adaptive.cube import Cube
-from mosimopt.optimizers.adaptive.landscape import Landscape
-from mosimopt.optimizers.adaptive.observations import Observations, quantise
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
-from mosimopt.optimizers.adaptive.parts import Parts
-from mosimopt.optimizers.adaptive.population import Population, keys
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
 from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
-from mosimopt.optimizers.adaptive.streams import assign_streams
+from mosimopt.optimizers.adaptive.state import Setting, State, first_state, update
+from mosimopt.optimizers.adaptive.tuning import Tuning
 from mosimopt.storage.prior import Prior
 
-_N_PAIRS = 5
-#: The share of the budget that confirms the answer. Half as much again rehearses it.
-_CONFIRMATION = 0.08
+#: The ranges of a warm start's new seed, and of its first stream, which leaves room to count on.
+_N_SEEDS, _N_FIRST_STREAMS = 2**63, 2**60
 
 
 @cache
@@ -41,7 +42,17 @@ def _one_thread() -> AbstractContextManager[object]:
 
 
 class AdaptiveSearch(Search):
-    """The state of one run of ``AdaptiveParetoSearch``."""
+    """One run of ``AdaptiveParetoSearch``.
+
+    Attributes
+    ----------
+    state : State or None
+        ``None`` until the first design has given enough values for a model.
+    chosen : Estimates or None
+        The solutions that are being confirmed. ``None`` until that last stage.
+    solutions : Estimates or None
+        The answer so far.
+    """
 
     def __init__(
         self,
@@ -49,25 +60,24 @@ class AdaptiveSearch(Search):
         n_solutions: int,
         min_batch_size: int,
         prior: Prior | None,
-        parts: Parts,
+        tuning: Tuning,
     ) -> None:
         super().__init__(context)
-        self.n_solutions, self.min_batch_size, self.parts = n_solutions, min_batch_size, parts
+        self.n_solutions, self.min_batch_size, self.tuning = n_solutions, min_batch_size, tuning
         self.cube = Cube(self.space)
         self.data = Observations(self.space.n_var, self.n_obj + self.n_constr)
-        self.land = Landscape(self.cube, self.data, self.n_obj, parts)
+        self.state: State | None = None
+        self.chosen: Estimates | None = None
+        self.solutions: Estimates | None = None
+        self.has_validated = False
         self.iteration = 0
         self.next_stream = 0
-        self.has_rehearsed = False
-        #: The solutions under confirmation, and then with their confirmed values.
-        self.chosen: Population | None = None
-        self.solutions: Population | None = None
         if prior is not None:
             self._warm_start(prior)
 
     def ask(self) -> Request:
         with _one_thread():
-            self.batch = batch = _merged(self._next_batch())
+            self.batch = batch = self._next_batch().merged()
         self.streams = self._assign_streams(batch.counts)
         return Request(self.space.from_unit(batch.U), batch.counts, self.streams, keep_values=True)
 
@@ -75,19 +85,13 @@ class AdaptiveSearch(Search):
         self.iteration += 1
         self._record(reply)
         with _one_thread():
-            if self.chosen is not None:
-                self.solutions = self._confirm(self.chosen, reply)
-            elif self._can_model(reply):
-                closing = self.remaining <= self._reserve()
-                self.land.update(
-                    self.batch.probes,
-                    self.batch.mutants,
-                    self.rng,
-                    retune=closing and not self.has_rehearsed,
-                )
-                self.solutions = current_solutions(self.land, self.n_solutions)
-        if self.solutions is not None and not (self.remaining and reply.complete):
-            self._warn_of_silence()
+            if self.state is not None and self.chosen is not None:
+                self.solutions = self._confirm(self.state, self.chosen, reply)
+            elif self.state is not None or self._can_model(reply):
+                self.state = self._next_state()
+                self.solutions = current_solutions(self.state, self.n_solutions)
+        if not (self.remaining and reply.complete):
+            self._warn_of_no_signal()
         return True
 
     def answer(self) -> Answer:
@@ -99,8 +103,8 @@ class AdaptiveSearch(Search):
         se = data.unit * points.se
         is_exact = (se == 0) & (n[:, None] > 0)
         mean = np.where(is_exact, data.latest[rows], data.origin + data.unit * points.mean)
-        works = (n > 0) & ~(data.is_barred | data.is_ruinous)[rows]
-        usable = np.flatnonzero(works | ((rows < 0) & (not data.has_hazards)))
+        works = (n > 0) & ~data.is_ruled_out[rows]
+        usable = np.flatnonzero(works | ((rows < 0) & (not data.has_failures)))
         if not len(usable):  # every one was ruled out when it was replicated
             return self._best_sample_means()
         keep = usable[best_rows(mean[usable], self.n_obj)]
@@ -108,78 +112,72 @@ class AdaptiveSearch(Search):
         return Answer(self.space.from_unit(points.U), mean, se, n).take(keep)
 
     def details(self, answer: Answer) -> Answer:
-        if self.solutions is None or not len(answer.X) or isinstance(self.space, DesignSpace):
+        has_boxes = len(answer.X) and not isinstance(self.space, DesignSpace)
+        if self.state is None or self.solutions is None or not has_boxes:
             return answer
         with _one_thread():
-            U = near_optimal(self.land, self.solutions.U)
-        return replace(answer, regions=outline(self.space, self.space.from_unit(U), self.iteration))
-
-    def _best_sample_means(self) -> Answer:
-        best = self.best_of(np.arange(len(self.ledger)))
-        return best.take(np.arange(len(best.X))[: self.n_solutions])
-
-    def _can_model(self, reply: Reply) -> bool:
-        """Whether there is a measure of the noise, and enough points with values."""
-        enough = min(3, len(self.data.U)) if reply.complete else 10
-        is_ready = self.data.dof.any() and np.count_nonzero(self.data.n) >= enough
-        return bool(is_ready) or self.land.surrogate.is_fitted
+            X = self.space.from_unit(near_optimal(self.state, self.solutions.U))
+        return replace(answer, regions=outline(self.space, X, self.iteration, self.tuning.outline))
 
     def _next_batch(self) -> Batch:
-        if not self.land.surrogate.is_fitted:
+        """Go through the stages, by how much of the budget is left."""
+        if self.state is None:
             return self._first_design()
-        n_calls = self.ledger.n_evals
-        size = max(self.min_batch_size, int(min(0.2 * n_calls, 0.8 * n_calls**0.75)))
-        spare = self.remaining - self._reserve()
-        if spare > 0:
-            return propose(self.land, int(spare) if spare < 1.3 * size else size, self.rng)
-        spare = self.remaining - self._reserve(rehearsal=False)
-        if spare > 0 and not self.has_rehearsed:
-            self.has_rehearsed = True
-            return self._spend_on(
-                polished_solutions(self.land, 100, self.rng, quick=True), int(spare)
-            )
+        if (spare := self.remaining - self._reserve(with_validation=True)) > 0:
+            return propose(self.state, self._batch_size(spare), self.rng)
+        spare = self.remaining - self._reserve(with_validation=False)
+        if spare > 0 and not self.has_validated:
+            self.has_validated = True
+            return self._validation(self.state, int(spare))
         n = self.n_solutions
-        if self.data.has_hazards:  # then only what has been seen to work is returned
+        if self.data.has_failures:  # then only what has been seen to work is returned
             n = min(n, int(self.remaining))
-        self.chosen = polished_solutions(self.land, n, self.rng)
-        return self._spend_on(self.chosen, int(self.remaining))
+        self.chosen = polished_solutions(self.state, n, self.rng)
+        return _shared_equally(self.chosen.U, int(self.remaining))
 
     def _first_design(self) -> Batch:
         """Return scattered points, fewer after a warm start. Some are doubled to show noise."""
-        n = 12 + self.cube.n_var
-        n = max(n - int(np.count_nonzero(self.data.n)), _N_PAIRS, self.min_batch_size - _N_PAIRS)
-        U = self.cube.scatter(n, self.rng)
+        n_pairs = self.tuning.stages.n_initial_pairs
+        n = self.tuning.stages.n_initial + self.cube.n_var - int(np.count_nonzero(self.data.n))
+        U = self.cube.scatter(max(n, n_pairs, self.min_batch_size - n_pairs), self.rng)
         if self.iteration:  # too few points gave values, so those that did are tried again
-            U = np.vstack([self.data.U[self.data.n > 0][:_N_PAIRS], U])
-        return Batch(U, 1 + (np.arange(len(U)) < _N_PAIRS), U[:0], U[:0])
+            U = np.vstack([self.data.U[self.data.n > 0][:n_pairs], U])
+        return Batch(U, 1 + (np.arange(len(U)) < n_pairs), probes=U[:0], mutants=U[:0])
 
-    def _reserve(self, *, rehearsal: bool = True) -> int:
-        """Return the calls that are kept for the confirmation, and for the rehearsal before it."""
+    def _batch_size(self, spare: float) -> int:
+        stages, n_calls = self.tuning.stages, self.ledger.n_evals
+        grown = min(stages.batch_share * n_calls, stages.batch_factor * n_calls**stages.batch_power)
+        size = max(self.min_batch_size, int(grown))
+        return int(spare) if spare < stages.last_batch_growth * size else size
+
+    def _validation(self, state: State, budget: int) -> Batch:
+        """Try out a provisional answer. If the budget is short, take its least known points."""
+        n = self.tuning.stages.n_provisional
+        points = polished_solutions(state, n, self.rng, provisional=True)
+        order = np.argsort(-(points.se / state.criterion.scale).max(axis=1), kind="stable")
+        return _shared_equally(points.U[order], budget)
+
+    def _reserve(self, *, with_validation: bool) -> int:
+        """Return the calls that are kept for the confirmation, and for the validation before it."""
         if self.max_evals is None:
             return 0
-        fresh = _CONFIRMATION * self.max_evals
-        if self.data.has_hazards:
+        fresh = self.tuning.stages.confirmation_share * self.max_evals
+        if self.data.has_failures:
             fresh = max(fresh, min(self.n_solutions, 2 * fresh))
-        elif self.land.surrogate.is_fitted and not self.land.surrogate.is_noisy:
+        elif self.state is not None and not self.state.surrogate.noise.is_present:
             fresh = min(fresh, self.n_solutions)
-        return int(np.ceil(fresh * (1.5 if rehearsal and self.parts.scrutiny else 1)))
-
-    def _spend_on(self, points: Population, budget: int) -> Batch:
-        """Share the budget equally. If it is short, the rehearsal takes the least known points."""
-        order = np.arange(len(points))
-        if self.chosen is None:
-            order = np.argsort(-(points.se / self.land.goal.scale).max(axis=1), kind="stable")
-        U = points.U[order[:budget]]
-        return Batch(U, share_out(budget, len(U)), U, U[:0])
+        return int(np.ceil(fresh * (1 + with_validation * self.tuning.stages.validation_ratio)))
 
     def _assign_streams(self, counts: Array) -> Array | None:
         """Return each point's first stream. The first design and the confirmation share none."""
-        if not (self.controls_noise and self.parts.common_streams):
+        if not self.controls_noise:
             return None
-        if self.chosen is not None or not self.land.surrogate.is_fitted:
+        if self.state is None or self.chosen is not None:
             first = counts.cumsum() - counts
-        else:  # a constraint needs its level, and so more streams
-            first = assign_streams(counts, 6 if self.n_constr else 12, self.rng)
+        else:
+            stages = self.tuning.stages
+            size = stages.constrained_stream_group if self.n_constr else stages.stream_group
+            first = assign_streams(counts, size, self.rng)
         first += self.next_stream
         self.next_stream = int((first + counts).max())
         return first
@@ -190,35 +188,57 @@ class AdaptiveSearch(Search):
         if self.streams is not None:  # the rows of a point come in the order of its streams
             stream = self.streams[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
         self.data.add(self.batch.U[owner], reply.values, stream=stream)
-        self.data.bar(self.batch.U[owner[self.ledger.infeasible[reply.ids[owner]]]])
+        self.data.mark_infeasible(self.batch.U[owner[self.ledger.infeasible[reply.ids[owner]]]])
 
-    def _confirm(self, chosen: Population, reply: Reply) -> Population:
+    def _can_model(self, reply: Reply) -> bool:
+        """Whether there is a measure of the noise, and enough points with values."""
+        stages = self.tuning.stages
+        enough = min(stages.least_points, len(self.data.U))
+        enough = enough if reply.complete else stages.least_points_if_cut
+        return bool(self.data.dof.any() and np.count_nonzero(self.data.n) >= enough)
+
+    def _next_state(self) -> State:
+        if self.state is None:
+            setting = Setting(self.cube, Embedding(self.space), self.data, self.n_obj, self.tuning)
+            return first_state(setting, self.rng)
+        is_closing = self.remaining <= self._reserve(with_validation=True)
+        retune = is_closing and not self.has_validated  # the answer deserves well-tuned models
+        return update(self.state, self.batch.probes, self.batch.mutants, self.rng, retune=retune)
+
+    def _confirm(self, state: State, chosen: Estimates, reply: Reply) -> Estimates:
         good = np.isfinite(reply.values).all(axis=1)
-        good &= ~self.data.is_ruinous[self.data.find(self.batch.U)[reply.owner]]
-        if not (good.any() and self.parts.confirmation):
-            return chosen if good.any() else current_solutions(self.land, self.n_solutions)
-        values = self.data.standardise(reply.values[good])
-        solutions = confirmed(self.land.surrogate, chosen, reply.owner[good], values)
-        if self.land.surrogate.is_noisy or self.data.has_hazards:
-            return in_order(chosen, solutions, self.n_obj)
-        return best_cover(self.land, solutions, self.n_solutions)  # exact values cannot flatter
+        good &= ~self.data.is_penalised[self.data.find(self.batch.U)[reply.owner]]
+        if not good.any():
+            return current_solutions(state, self.n_solutions)
+        values, tuning = self.data.standardise(reply.values[good]), self.tuning.reporting
+        solutions = confirmed(state.surrogate, chosen, reply.owner[good], values, tuning)
+        if state.surrogate.noise.is_present or self.data.has_failures:
+            return kept_nondominated(chosen, solutions, self.n_obj, tuning)
+        return best_cover(state, solutions, self.n_solutions)  # exact values cannot flatter
+
+    def _best_sample_means(self) -> Answer:
+        best = self.best_of(np.arange(len(self.ledger)))
+        return best.take(np.arange(len(best.X))[: self.n_solutions])
 
     def _warm_start(self, prior: Prior) -> None:
-        U, barred = (
+        U, infeasible = (
             self.cube.snap(np.where(self.cube.is_discrete, U, quantise(U)))
             for U in map(self.space.to_unit, (prior.X, prior.infeasible))
         )
         self.data.add(U, prior.values, prior.counts)
-        self.data.add(barred, np.full((len(barred), prior.values.shape[1]), np.nan))
-        self.data.bar(barred)
+        self.data.add(infeasible, np.full((len(infeasible), prior.values.shape[1]), np.nan))
+        self.data.mark_infeasible(infeasible)
         # Under the earlier run's random_state, its points and streams would come round again.
-        self.rng = np.random.default_rng([int(self.rng.integers(2**63)), zlib.crc32(U.tobytes())])
-        self.next_stream = int(self.rng.integers(2**60))
+        seed = int(self.rng.integers(_N_SEEDS))
+        self.rng = np.random.default_rng([seed, zlib.crc32(U.tobytes())])
+        self.next_stream = int(self.rng.integers(_N_FIRST_STREAMS))
 
-    def _warn_of_silence(self) -> None:
-        signal = self.land.surrogate.has_signal[: self.n_obj]
+    def _warn_of_no_signal(self) -> None:
+        if self.state is None or len(self.data.U) < 2:  # with every variable fixed there is none
+            return
+        signal = has_signal(self.state.surrogate.models)[: self.n_obj]
         silent = [name for name, ok in zip(self.schema.objectives, signal, strict=True) if not ok]
-        if silent and len(self.data.U) > 1:  # with every variable fixed there is none to find
+        if silent:
             warnings.warn(
                 f"AdaptiveParetoSearch found no signal above the noise in {silent} after "
                 f"{self.ledger.n_evals} simulator calls: no design was clearly better than "
@@ -228,9 +248,7 @@ class AdaptiveSearch(Search):
             )
 
 
-def _merged(batch: Batch) -> Batch:
-    """Return the batch with each point once, since a point must not meet a stream twice."""
-    places: dict[bytes, int] = {}
-    place = np.array([places.setdefault(key, len(places)) for key in keys(batch.U)])
-    first = np.unique(place, return_index=True)[1]
-    return replace(batch, U=batch.U[first], counts=np.bincount(place, batch.counts).astype(int))
+def _shared_equally(U: Array, budget: int) -> Batch:
+    """Share the budget among the points, or among the first if it is short."""
+    U = U[:budget]
+    return Batch(U, share_out(budget, len(U)), probes=U, mutants=U[:0])

@@ -4,19 +4,23 @@ import numpy as np
 
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive.tuning import Comparison
 
-#: How far the search widens the dominance cone.
-SLOPE = 0.01
-_REACH = 5.0
+#: Pairwise distances are taken for this many rows at a time, which bounds the memory.
+_BLOCK = 5000
+#: The weight of a row's sum where nothing else tells rows apart.
+_TIE_BREAK = 1e-6
+#: :func:`cover` visits each member this often.
+_N_SWEEPS = 4
 
 
-def widen(F: Array, slope: float = SLOPE) -> Array:
+def widen(F: Array, slope: float, reach: float) -> Array:
     """Return values whose dominance also rejects trade-offs steeper than ``1 / slope``.
 
-    ``F`` runs from 0 to about 1 on the front. The charge for a bad value is capped, so that a
-    clear lead in another objective survives however wrong the scale is.
+    This is alpha-dominance (Ikeda et al. 2001). ``F`` runs from 0 to about 1 on the front, and a
+    bad value is charged for up to ``reach``.
     """
-    return F + slope * np.clip(F, -_REACH, _REACH).sum(axis=1, keepdims=True)
+    return F + slope * np.clip(F, -reach, reach).sum(axis=1, keepdims=True)
 
 
 def shortfall(A: Array, B: Array) -> Array:
@@ -30,7 +34,7 @@ def shortfall(A: Array, B: Array) -> Array:
 
 def gap(F: Array, front: Array) -> Array:
     """Return how much each row must gain in every objective for ``front`` not to dominate it."""
-    blocks = np.array_split(F, 1 + len(F) // 5000)
+    blocks = np.array_split(F, 1 + len(F) // _BLOCK)
     return -np.concatenate([shortfall(front, block).min(axis=0) for block in blocks])
 
 
@@ -39,7 +43,7 @@ def spread(F: Array, n: int) -> Array:
 
     Non-dominated rows come first, in an order that keeps every prefix well spread.
     """
-    tie_break = -1e-6 * F.sum(axis=1)
+    tie_break = -_TIE_BREAK * F.sum(axis=1)
     missed = shortfall(F, F) + tie_break
     np.fill_diagonal(missed, -np.inf)
     uncovered = np.full(len(F), np.inf)
@@ -66,7 +70,7 @@ def cover(F: Array, n: int) -> Array:
     by_target, farthest = np.ascontiguousarray(distance.T), distance.max()
     served = np.full(len(F), farthest)
     total = distance.sum(axis=1, dtype=float)  # the sum of distances if each row were added
-    for place in np.tile(np.arange(n), 4):
+    for place in np.tile(np.arange(n), _N_SWEEPS):
         others = np.delete(chosen, place)
         now = distance[others].min(axis=0, initial=farthest)
         moved = np.flatnonzero(now != served)
@@ -80,27 +84,29 @@ def cover(F: Array, n: int) -> Array:
     return chosen
 
 
-def credible(F: Array, se: Array) -> Array:
+def credible(F: Array, se: Array, tuning: Comparison) -> Array:
     """Mark the rows that do not owe their place to a doubtful lead bought at a great price.
 
     A row that is best by a hair in one objective and far worse in another more likely shows an
     error of its estimate than a real trade-off.
     """
     total = F.sum(axis=1)
-    price = total - total[:, None]  # of choosing j in the place of i
-    is_explained = price > np.maximum(5 * se.sum(axis=1), 0.25)
-    doubt = np.minimum(4 * price, 3.5)  # the greater the price, the clearer the lead must be
+    price = total - total[:, None]  # of choosing row j in the place of its rival i
+    is_doubtful = price > np.maximum(tuning.price_errors * se.sum(axis=1), tuning.least_price)
+    n_errors = np.minimum(tuning.errors_per_price * price, tuning.max_lead_errors)
+    own, rivals = tuning.lead_error_weights
     for value, error in zip(F.T, se.T, strict=True):
-        is_explained &= value[:, None] - value <= doubt * (0.7 * error + 0.3 * error[:, None])
-    return ~is_explained.any(axis=0)
+        is_doubtful &= value[:, None] - value <= n_errors * (own * error + rivals * error[:, None])
+    return ~is_doubtful.any(axis=0)
 
 
-def extent(F: Array, se: Array, least: Array) -> Array:
+def extent(F: Array, se: Array, least: Array, tuning: Comparison) -> Array:
     """Return the range of the front of ``F`` without its stragglers, and at least ``least``."""
     top = nondominated(F)
     front, se = F[top], se[top]
-    low, high = np.quantile(front, [0.1, 0.9], axis=0)
+    low, high = np.quantile(front, tuning.range_quantiles, axis=0)
     scale = np.maximum(high - low, least)
     scaled = (front - low) / scale
-    keep = nondominated(widen(scaled)) & credible(scaled, se / scale)
+    keep = nondominated(widen(scaled, tuning.slope, tuning.cone_reach))
+    keep &= credible(scaled, se / scale, tuning)
     return np.maximum(np.ptp(front[keep], axis=0), least)

@@ -1,0 +1,109 @@
+"""The noise of all outputs: its variance, and what is left once common streams are allowed for."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosimopt.core.types import Array
+from mosimopt.models.common_streams import stream_effects
+from mosimopt.models.observations import Moments, Observations
+from mosimopt.models.regression import PointFits
+from mosimopt.models.variance_function import VarianceFunction
+
+#: Standard errors widen once the overdispersion passes this, and then with this power of it.
+_TOLERATED_OVERDISPERSION, _TAIL_POWER = 2, 0.2
+
+
+@dataclass(frozen=True, eq=False)
+class NoiseLevel:
+    """Replications pooled by point, with a model of each output's variance.
+
+    ``variance`` is that of one replication, for each observed point and output.
+    """
+
+    moments: Moments
+    functions: Sequence[VarianceFunction]
+    variance: Array
+
+    @classmethod
+    def fit(cls, moments: Moments, dof: Array, E: Array, value: Array) -> "NoiseLevel":
+        """Model the variance from the points' embedding ``E`` and their estimated values."""
+        columns = zip(value.T, moments.squares.T, strict=True)
+        functions = [VarianceFunction(E, v, squares, dof) for v, squares in columns]
+        return cls(moments, functions, _variances(functions, E, value))
+
+    @property
+    def variance_of_means(self) -> Array:
+        """The variance of each entry of ``moments.mean``."""
+        return self.variance / self.moments.weight
+
+    def at(self, E: Array, value: Array) -> Array:
+        """Return the variance of one replication at any embedded points with these values."""
+        return _variances(self.functions, E, value)
+
+
+@dataclass(frozen=True, eq=False)
+class Noise:
+    """The noise as the simulator gives it, and as the regression meets it.
+
+    Attributes
+    ----------
+    raw : NoiseLevel
+        Of the replications as they came.
+    residual : NoiseLevel
+        Of the replications less their streams' effects. Without common streams it is ``raw``.
+    correlation, n_streams : ndarray, float
+        As in :class:`StreamEffects`, for each output. Without common streams, 0 and infinity.
+    """
+
+    raw: NoiseLevel
+    residual: NoiseLevel
+    correlation: Array
+    n_streams: float = np.inf
+
+    @property
+    def is_present(self) -> bool:
+        """Whether any output has differed between replications."""
+        return any(function.pooled for function in self.raw.functions)
+
+    @property
+    def tail_allowance(self) -> Array:
+        """The factor on each output's standard errors for heavy tails.
+
+        A sample that happens to lack the rare large values is too low in both mean and variance.
+        """
+        excess = [f.overdispersion / _TOLERATED_OVERDISPERSION for f in self.raw.functions]
+        return np.maximum(excess, 1) ** _TAIL_POWER
+
+
+def independent_noise(data: Observations, E: Array, fits: PointFits) -> Noise:
+    """Model the noise as if no replications shared a stream.
+
+    A point's value is here what the others predict for it. Its own mean would not do: a run of
+    zeros from a yes-or-no output would pass for a place without noise.
+    """
+    raw = NoiseLevel.fit(data.pool(data.values), data.dof, E, fits.held_out)
+    return Noise(raw, raw, np.zeros(len(raw.functions)))
+
+
+def fit_noise(data: Observations, E: Array, fits: PointFits) -> Noise:
+    """Model the noise, remove what common streams share, and model what is left."""
+    noise = independent_noise(data, E, fits)
+    if not (data.stream >= 0).any():
+        return noise
+    raw, correlation, n_streams = noise.raw, noise.correlation.copy(), noise.n_streams
+    values, weights = data.values.copy(), np.ones_like(data.values)
+    for k in np.flatnonzero([function.pooled for function in raw.functions]):
+        residual = values[:, k] - fits.mean[data.point, k]
+        model_error = (fits.variance + fits.discrepancy)[data.point, k]
+        effects = stream_effects(data.stream, residual, raw.variance[data.point, k], model_error)
+        values[:, k] -= effects.effect
+        weights[:, k] = effects.weight
+        correlation[k], n_streams = effects.correlation, effects.n_streams
+    left = NoiseLevel.fit(data.pool(values, weights), data.dof, E, fits.held_out)
+    return Noise(raw, left, correlation, n_streams)
+
+
+def _variances(functions: Sequence[VarianceFunction], E: Array, value: Array) -> Array:
+    return np.column_stack([f(E, v) for f, v in zip(functions, value.T, strict=True)])
