@@ -21,7 +21,7 @@ symbol      shape      meaning
 ==========  =========  ===========================================================================
 ``U``       (n, d)     points of the unit cube, a column for each of the ``d`` free variables
 ``E``       (n, e)     their coordinates: the embedding, then the learned columns
-``T``       (n, t)     the trend's basis functions at ``E``
+``basis``   (n, t)     the trend's basis functions at ``E``
 ``Z``       (m, e)     the inducing points' coordinates, divided by the length scales
 ``K``       any        a matrix of kernel values
 ``L``       (m, m)     the lower Cholesky factor of the kernel at ``Z``
@@ -37,12 +37,15 @@ Words
 -----
 noise
     The variance of a replication, or of a mean of replications, around the point's true value.
+    It is *raw* as the simulator gives it, and *residual* once common streams are allowed for. A
+    regression multiplies it by a *noise factor* of its own, which tests of that regression omit.
 discrepancy
     The variance of a point's true value around the smooth model, which replications do not reduce
     (Kennedy and O'Hagan 2001). It is a nugget that may differ between points.
 distances
     Two measures, for each point, of how far it is from the region that the caller cares about.
-    The discrepancy grows with them at learned rates.
+    The discrepancy is ``nugget**2 + sum((rates * distances)**2)``, with learned rates. So points
+    far away may disagree with the model without bending it.
 inflation
     The factor by which a model has understated its variance at points that were new to it.
 """

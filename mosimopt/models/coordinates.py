@@ -89,11 +89,13 @@ class Coordinates:
         if first_offset == self.n_learned:
             return replace(self, mixing=mixing)
         drivers = np.argsort(-relevance[:n], kind="stable")[: len(self.drivers)]
-        E = self.embedding(valley)[:, :n]
-        powers = _powers(E[:, drivers])
+        embedded = self.embedding(valley)[:, :n]
+        powers = _powers(embedded[:, drivers])
         powers -= powers.mean(axis=0)
         ridge = np.diag(np.repeat(_RIDGE, len(drivers)))
-        fits = np.linalg.solve(powers.T @ powers / len(E) + ridge, powers.T @ E / len(E))
+        fits = np.linalg.solve(
+            powers.T @ powers / len(embedded) + ridge, powers.T @ embedded / len(embedded)
+        )
         # An offset pays where a variable both moves along the valley and bends the outputs.
         merit = (powers @ fits).std(axis=0) * changes.std(axis=0)
         merit[drivers] = -1
@@ -104,9 +106,12 @@ class Coordinates:
 
     def __call__(self, U: Array) -> Array:
         """Return the coordinates of points of the cube."""
-        E = self.embedding(U)
-        learned = E[:, : self.n_ordered] @ self.mixing - _powers(E[:, self.drivers]) @ self.curves
-        return np.hstack([E, learned])
+        embedded = self.embedding(U)
+        learned = (
+            embedded[:, : self.n_ordered] @ self.mixing
+            - _powers(embedded[:, self.drivers]) @ self.curves
+        )
+        return np.hstack([embedded, learned])
 
     def pull_back(self, E: Array, gradient: Array) -> Array:
         """Turn a gradient by the coordinates into one by the ordered variables (the chain rule)."""

@@ -45,10 +45,12 @@ def fit_failures(
     trend: Trend,
     previous: FailureModel | None,
     rng: np.random.Generator,
+    *,
+    retune: bool,
 ) -> FailureModel:
     """Fit to the first of the ``working`` points and a sample of the unusable ones.
 
-    The hyperparameters are tuned again when the trend is a new one.
+    Without ``retune``, the trend must be the previous one.
     """
     unusable = rng.permutation(np.flatnonzero((data.n == 0) | data.is_penalised))
     rows = rng.permutation(np.union1d(working[:MAX_TUNING_POINTS], unusable[:MAX_TUNING_POINTS]))
@@ -56,7 +58,7 @@ def fit_failures(
     noise, distances = np.full(len(rows), _NOISE), np.zeros((len(rows), 2))
     training = TrainingData(trend.inputs(data.U[rows]), share, noise, distances)
     prior = None if previous is None else previous.posterior.prior
-    if prior is None or prior.trend is not trend:
+    if prior is None or retune:
         prior = tune(trend, training, _NOISE_DOF, prior)
     posterior = prior.condition(training)
     background = np.quantile(posterior.fitted_mean, _BACKGROUND_QUANTILE)

@@ -39,7 +39,7 @@ class TrainingData:
 
     def head(self, n: int) -> "TrainingData":
         """Return the first ``n`` rows."""
-        inputs = Inputs(self.inputs.E[:n], self.inputs.T[:n])
+        inputs = Inputs(self.inputs.E[:n], self.inputs.basis[:n])
         return TrainingData(inputs, self.y[:n], self.noise[:n], self.distances[:n])
 
 
@@ -104,7 +104,7 @@ class GaussianProcess:
     def condition(self, data: TrainingData) -> "Posterior":
         """Return the posterior, given the data."""
         basis = Basis(self, self.inducing_points(data, _MAX_INDUCING, _LEAST_GAIN))
-        return Posterior(solve(basis, data))
+        return Posterior(solve(basis, data), data.noise)
 
 
 class Basis:
@@ -124,9 +124,9 @@ class Basis:
         """Return ``Phi``, and the prior variance that it misses at each point."""
         prior, m = self.prior, len(self.Z)
         K = matern(inputs.E * prior.inverse_lengths, self.Z, slopes)
-        Phi = np.empty((len(K), m + inputs.T.shape[1] + 1))
+        Phi = np.empty((len(K), m + inputs.basis.shape[1] + 1))
         Phi[:, :m] = of_kernel = times_transpose(K, prior.amplitude * self.L_inverse)
-        np.multiply(inputs.T, prior.trend_sizes, out=Phi[:, m:-1])
+        np.multiply(inputs.basis, prior.trend_sizes, out=Phi[:, m:-1])
         Phi[:, -1] = CONSTANT_SIZE
         return Phi, np.maximum(prior.amplitude**2 - squared_norms(of_kernel), 0)
 
@@ -167,9 +167,11 @@ class Posterior:
         The smooth function at each row of the training data, and the variance of that estimate.
     fitted_discrepancy : ndarray
         The variance of each row's true value around the smooth function.
+    leverage : ndarray
+        The weight of each row's ``y`` in its own fitted mean.
     """
 
-    def __init__(self, solution: Solution) -> None:
+    def __init__(self, solution: Solution, noise: Array) -> None:
         self.prior = solution.basis.prior
         self._basis, self._median = solution.basis, solution.median
         self._w, self._R_inverse = solution.w, solution.R_inverse
@@ -177,6 +179,8 @@ class Posterior:
         self.fitted_mean = self._mean(solution.Phi)
         self.fitted_variance = self.prior.scale**2 * variance
         self.fitted_discrepancy = self.prior.scale**2 * solution.discrepancy
+        scatter = self.fitted_discrepancy + self.prior.noise_factor * noise
+        self.leverage = self.fitted_variance / scatter
 
     def predict(self, inputs: Inputs) -> tuple[Array, Array]:
         """Return the mean at new points, and the variance of their true values around it."""

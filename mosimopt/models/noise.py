@@ -19,6 +19,8 @@ _TOLERATED_OVERDISPERSION, _TAIL_POWER = 2, 0.2
 class NoiseLevel:
     """Replications pooled by point, with a model of each output's variance.
 
+    Another noise model takes the place of ``VarianceFunction`` in :meth:`fit`, with the same call
+    and attributes.
     ``variance`` is that of one replication, for each observed point and output.
     """
 
@@ -27,20 +29,20 @@ class NoiseLevel:
     variance: Array
 
     @classmethod
-    def fit(cls, moments: Moments, dof: Array, E: Array, value: Array) -> "NoiseLevel":
-        """Model the variance from the points' embedding ``E`` and their estimated values."""
+    def fit(cls, moments: Moments, dof: Array, embedded: Array, value: Array) -> "NoiseLevel":
+        """Model the variance from the points' embedding and their estimated values."""
         columns = zip(value.T, moments.squares.T, strict=True)
-        functions = [VarianceFunction(E, v, squares, dof) for v, squares in columns]
-        return cls(moments, functions, _variances(functions, E, value))
+        functions = [VarianceFunction(embedded, v, squares, dof) for v, squares in columns]
+        return cls(moments, functions, _variances(functions, embedded, value))
 
     @property
     def variance_of_means(self) -> Array:
         """The variance of each entry of ``moments.mean``."""
         return self.variance / self.moments.weight
 
-    def at(self, E: Array, value: Array) -> Array:
+    def at(self, embedded: Array, value: Array) -> Array:
         """Return the variance of one replication at any embedded points with these values."""
-        return _variances(self.functions, E, value)
+        return _variances(self.functions, embedded, value)
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,7 +67,7 @@ class Noise:
     @property
     def is_present(self) -> bool:
         """Whether any output has differed between replications."""
-        return any(function.pooled for function in self.raw.functions)
+        return any(function.is_noisy for function in self.raw.functions)
 
     @property
     def tail_allowance(self) -> Array:
@@ -77,33 +79,33 @@ class Noise:
         return np.maximum(excess, 1) ** _TAIL_POWER
 
 
-def independent_noise(data: Observations, E: Array, fits: PointFits) -> Noise:
+def independent_noise(data: Observations, embedded: Array, fits: PointFits) -> Noise:
     """Model the noise as if no replications shared a stream.
 
     A point's value is here what the others predict for it. Its own mean would not do: a run of
     zeros from a yes-or-no output would pass for a place without noise.
     """
-    raw = NoiseLevel.fit(data.pool(data.values), data.dof, E, fits.held_out)
+    raw = NoiseLevel.fit(data.pool(data.values), data.dof, embedded, fits.held_out)
     return Noise(raw, raw, np.zeros(len(raw.functions)))
 
 
-def fit_noise(data: Observations, E: Array, fits: PointFits) -> Noise:
+def fit_noise(data: Observations, embedded: Array, fits: PointFits) -> Noise:
     """Model the noise, remove what common streams share, and model what is left."""
-    noise = independent_noise(data, E, fits)
+    noise = independent_noise(data, embedded, fits)
     if not (data.stream >= 0).any():
         return noise
     raw, correlation, n_streams = noise.raw, noise.correlation.copy(), noise.n_streams
     values, weights = data.values.copy(), np.ones_like(data.values)
-    for k in np.flatnonzero([function.pooled for function in raw.functions]):
+    for k in np.flatnonzero([function.is_noisy for function in raw.functions]):
         residual = values[:, k] - fits.mean[data.point, k]
         model_error = (fits.variance + fits.discrepancy)[data.point, k]
         effects = stream_effects(data.stream, residual, raw.variance[data.point, k], model_error)
         values[:, k] -= effects.effect
         weights[:, k] = effects.weight
         correlation[k], n_streams = effects.correlation, effects.n_streams
-    left = NoiseLevel.fit(data.pool(values, weights), data.dof, E, fits.held_out)
+    left = NoiseLevel.fit(data.pool(values, weights), data.dof, embedded, fits.held_out)
     return Noise(raw, left, correlation, n_streams)
 
 
-def _variances(functions: Sequence[VarianceFunction], E: Array, value: Array) -> Array:
-    return np.column_stack([f(E, v) for f, v in zip(functions, value.T, strict=True)])
+def _variances(functions: Sequence[VarianceFunction], embedded: Array, value: Array) -> Array:
+    return np.column_stack([f(embedded, v) for f, v in zip(functions, value.T, strict=True)])

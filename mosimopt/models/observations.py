@@ -64,7 +64,8 @@ class Observations:
     def is_penalised(self) -> Array:
         """Mark the points with a penalty: a value so bad that it says nothing of its neighbours.
 
-        If such values come and go at one point they are noise, which counts in full.
+        If such values come and go at any one point, they are noise and count in full. No point at
+        all has a penalty then.
         """
         huge = (self.values >= _PENALTY).any(axis=1)
         marked = np.bincount(self.point, huge, len(self.U)) > 0

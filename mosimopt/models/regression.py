@@ -93,7 +93,6 @@ class PointFits:
             new.variance[rows, k] = posterior.fitted_variance
             new.discrepancy[rows, k] = posterior.fitted_discrepancy
             # A held-out residual is the fitted one over 1 - leverage (Allen 1974).
-            scatter = posterior.fitted_discrepancy + posterior.prior.noise_factor * data.noise
-            leverage = np.minimum(posterior.fitted_variance / scatter, _MAX_LEVERAGE)
+            leverage = np.minimum(posterior.leverage, _MAX_LEVERAGE)
             new.held_out[rows, k] = data.y - (data.y - mean) / (1 - leverage)
         return new

@@ -25,7 +25,7 @@ def has_signal(models: Models) -> Array:
 def _shows_signal(models: Models, k: int) -> bool:
     rows, fits, noise = models.fitted_rows, models.fits, models.noise
     n, function = len(rows), noise.raw.functions[k]
-    if not function.pooled or n < 2:
+    if not function.is_noisy or n < 2:
         return bool(np.ptp(noise.raw.moments.mean[rows, k]))
 
     def sums_of_squares(moments: Moments) -> tuple[float, float]:
@@ -33,8 +33,9 @@ def _shows_signal(models: Models, k: int) -> bool:
         total = weight @ (y - np.average(y, weights=weight)) ** 2
         return total, weight @ (y - fits.mean[rows, k]) ** 2
 
+    # The sum of the leverages, without the noise factor of the regression that is being tested.
     scatter = fits.discrepancy[rows, k] + noise.residual.variance_of_means[rows, k]
-    n_parameters = (fits.variance[rows, k] / scatter).sum()  # the sum of the leverages
+    n_parameters = (fits.variance[rows, k] / scatter).sum()
     total, left = sums_of_squares(noise.raw.moments)
     follows = (total - left) * max(n - n_parameters, 0) > (2 * n_parameters + _TUNING_PRICE) * left
     p_noise = variance_ratio_p(total / function.pooled / (n - 1), n - 1, function.dof)

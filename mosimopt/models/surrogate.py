@@ -82,6 +82,7 @@ class Surrogate:
         noise = self.noise.residual.variance * self.regression.noise_factors / own.weight
         deviation = np.sqrt(noise + fits.discrepancy + TINY)
         self.surprise = (fits.mean - own.mean) / deviation * (noise > 0)
+        # A point whose own replications scatter more than the noise model says is trusted less.
         noise = np.maximum(noise, own.squares / own.weight / (data.dof[:, None] + 1))
         mean, variance = shrink(
             fits.mean, fits.variance, fits.discrepancy, own.mean, noise, data.n[:, None]
@@ -152,8 +153,10 @@ def first_fit(
     fits = PointFits.unfitted(sample_means(data).mean)
     noise = independent_noise(data, coordinates.embedding(data.U), fits)
     trend = Trend(coordinates, data.U[focus.rows[:MAX_TUNING_POINTS]], focus.relevance)
-    regression, fits = _regress(data, focus, trend, noise, fits, previous=None)
-    failures = fit_failures(data, focus.rows, trend, None, rng) if data.has_failures else None
+    regression, fits = _regress(data, focus, trend, noise, fits, None, retune=True)
+    failures = (
+        fit_failures(data, focus.rows, trend, None, rng, retune=True) if data.has_failures else None
+    )
     inflation = np.ones(len(regression.posteriors))
     return Surrogate(data, Models(regression, focus.rows, fits, noise, inflation, failures))
 
@@ -170,10 +173,12 @@ def refit(old: Surrogate, focus: Focus, rng: np.random.Generator, *, retune: boo
         gradients = old.regression.gradients(U[:_N_GRADIENTS])
         coordinates = trend.coordinates.learned(gradients, focus.valley, focus.relevance)
         trend = Trend(coordinates, U, focus.relevance)
-    regression, fits = _regress(data, focus, trend, models.noise, models.fits, old.regression)
+    regression, fits = _regress(
+        data, focus, trend, models.noise, models.fits, old.regression, retune=retune
+    )
     failures = None
     if data.has_failures:
-        failures = fit_failures(data, focus.rows, trend, models.failures, rng)
+        failures = fit_failures(data, focus.rows, trend, models.failures, rng, retune=retune)
     return Surrogate(
         data, Models(regression, focus.rows, fits, models.noise, models.inflation, failures)
     )
@@ -193,8 +198,10 @@ def _regress(
     noise: Noise,
     fits: PointFits,
     previous: Regression | None,
+    *,
+    retune: bool,
 ) -> tuple[Regression, PointFits]:
-    """Condition each output's process. Its hyperparameters are tuned if the trend is a new one."""
+    """Condition each output's process. Without ``retune``, the trend must be the previous one."""
     rows, level = focus.rows, noise.residual
     inputs, variance = trend.inputs(data.U[rows]), level.variance_of_means
     training, posteriors = [], []
@@ -202,7 +209,7 @@ def _regress(
         y = level.moments.mean[rows, k]
         training.append(TrainingData(inputs, y, variance[rows, k], focus.distances[:, k]))
         prior = None if previous is None else previous.posteriors[k].prior
-        if prior is None or prior.trend is not trend:
+        if prior is None or retune:
             prior = tune(trend, training[k], function.dof, prior)
         posteriors.append(prior.condition(training[k]))
     regression = Regression(trend, posteriors)

@@ -23,7 +23,7 @@ class Inputs:
     """Points as a Gaussian process takes them: coordinates, and the trend's basis functions."""
 
     E: Array
-    T: Array
+    basis: Array
 
 
 class Trend:

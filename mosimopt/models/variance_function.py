@@ -23,8 +23,8 @@ class VarianceFunction:
 
     Parameters
     ----------
-    E, value : ndarray
-        Embedded points, and an estimate of the output at each.
+    embedded, value : ndarray
+        The points' embedding, and an estimate of the output at each.
     squares, dof : ndarray
         Each point's sum of squares about its own mean, and its degrees of freedom.
 
@@ -38,29 +38,34 @@ class VarianceFunction:
         How much more the sample variances scatter than under normal noise. Heavy tails raise it.
     """
 
-    def __init__(self, E: Array, value: Array, squares: Array, dof: Array) -> None:
+    def __init__(self, embedded: Array, value: Array, squares: Array, dof: Array) -> None:
         rows = dof > 0
-        E, value, squares, dof = E[rows], value[rows], squares[rows], dof[rows]
+        embedded, value, squares, dof = embedded[rows], value[rows], squares[rows], dof[rows]
         self.pooled = float(squares.sum() / max(dof.sum(), 1))
         self.overdispersion = 1.0
-        if self.pooled:
-            self._centre = E.mean(axis=0)
+        if self.is_noisy:
+            self._centre = embedded.mean(axis=0)
             self._knots = np.unique(np.quantile(value, _KNOT_QUANTILES))
-            penalty = _penalty(len(self._knots), E.shape[1])
+            penalty = _penalty(len(self._knots), embedded.shape[1])
             self._weights, self.overdispersion = _gamma_regression(
-                self._basis(E, value), squares / dof / self.pooled, dof, penalty
+                self._basis(embedded, value), squares / dof / self.pooled, dof, penalty
             )
         self.dof = float(dof.sum()) / self.overdispersion
 
-    def __call__(self, E: Array, value: Array) -> Array:
-        """Return the variance of one replication at each point."""
-        if not self.pooled:
-            return np.zeros(len(E))
-        return self.pooled * np.exp(self._basis(E, value) @ self._weights)
+    @property
+    def is_noisy(self) -> bool:
+        """Whether any replications have differed."""
+        return self.pooled > 0
 
-    def _basis(self, E: Array, value: Array) -> Array:
+    def __call__(self, embedded: Array, value: Array) -> Array:
+        """Return the variance of one replication at each point."""
+        if not self.is_noisy:
+            return np.zeros(len(embedded))
+        return self.pooled * np.exp(self._basis(embedded, value) @ self._weights)
+
+    def _basis(self, embedded: Array, value: Array) -> Array:
         hats = [np.interp(value, self._knots, peak) for peak in np.eye(len(self._knots))]
-        return np.column_stack([*hats, E - self._centre])
+        return np.column_stack([*hats, embedded - self._centre])
 
 
 def _penalty(n_knots: int, n_slopes: int) -> Array:

@@ -42,7 +42,7 @@ def tuned(n):
 def covariance(prior, a, b):
     """The exact prior covariance of the smooth function, with scikit-learn's kernel."""
     K = Matern(np.sqrt(5), nu=2.5)(a.E * prior.inverse_lengths, b.E * prior.inverse_lengths)
-    trend = (a.T * prior.trend_sizes**2) @ b.T.T
+    trend = (a.basis * prior.trend_sizes**2) @ b.basis.T
     return prior.scale**2 * (prior.amplitude**2 * K + trend + CONSTANT_SIZE**2)
 
 

@@ -23,7 +23,7 @@ _LEAST_ERROR = 1e-15
 def probe(state: State, budget: int, rng: Generator) -> Array:
     """Return the points among which to share ``budget`` calls."""
     tuning = state.tuning.acquisition
-    noise = state.surrogate.residual_noise(state.front)
+    noise = state.surrogate.residual_noise(state.cautious)
     replications = _replications(state, noise, budget)
     n = max(1, int(budget / replications + rng.random()))
     deviation = (np.sqrt(np.median(noise, axis=0)) / state.criterion.scale)[: state.n_obj].max()
@@ -40,18 +40,18 @@ def probe(state: State, budget: int, rng: Generator) -> Array:
 def _replications(state: State, noise: Array, budget: int) -> float:
     """Return the calls a probe. Replicating loses little if noise outweighs the models' error."""
     tuning = state.tuning.acquisition
-    ratio = np.median((noise / (state.front.se**2 + TINY)).max(axis=1))
+    ratio = np.median((noise / (state.cautious.se**2 + TINY)).max(axis=1))
     is_noisy = ratio > tuning.noticeable_noise
     least = tuning.noisy_replications if is_noisy else tuning.quiet_replications
-    return max(least, min(budget / tuning.max_probes, ratio / 2))
+    return max(least, min(budget / tuning.max_probes, ratio / tuning.least_noise_ratio))
 
 
 def _parents(state: State, n: int, rng: Generator) -> Array:
     """Return points spread along the three populations, in random order."""
     tuning, parents = state.tuning.acquisition, []
-    populations = (state.front, state.optimistic_front, state.archive)
+    populations = (state.cautious, state.optimistic, state.archive)
     for points, count in zip(populations, rng.multinomial(n, tuning.parent_shares), strict=True):
-        n_leaders = max(len(state.criterion.leaders(points, 0.0)), tuning.least_parents)
+        n_leaders = max(len(state.criterion.leaders(points, caution=0.0)), tuning.least_parents)
         n_good = min(n_leaders, len(points), max(3 * count, tuning.parent_pool))
         parents.append(points.U[rng.permutation(n_good)[np.arange(count) % n_good]])
     return rng.permutation(np.vstack(parents))
@@ -61,7 +61,7 @@ def _candidates(state: State, parents: Array, rng: Generator) -> Estimates:
     """Return each parent, followed by its children."""
     tuning = state.tuning.acquisition
     best = state.ranking[: max(tuning.least_mates, len(state.ranking) // tuning.mates_one_in)]
-    mates = np.vstack([state.data.U[best], state.front.U[: tuning.n_front_mates]])
+    mates = np.vstack([state.data.U[best], state.cautious.U[: tuning.n_front_mates]])
     copies = np.repeat(parents, tuning.n_candidates, axis=0)
     U = vary(state.cube, copies, mates, tuning.least_jump, state.tuning.evolution, rng)
     U[:: tuning.n_candidates] = parents
@@ -70,9 +70,9 @@ def _candidates(state: State, parents: Array, rng: Generator) -> Estimates:
 
 def _promising(state: State, n: int, rng: Generator) -> Array:
     """Return points that promise much, be it ahead of the front or past one of its ends."""
-    criterion, points = state.criterion, state.optimistic_front
+    criterion, points = state.criterion, state.optimistic
     at_best = criterion.scaled(points, -criterion.tuning.optimism)
-    promise = -gap(at_best, criterion.scaled(state.front))
+    promise = -gap(at_best, criterion.scaled(state.cautious))
     weight = np.maximum(promise, 0) ** 2 * (points.se > 0).any(axis=1) + TINY
     return points.U[weighted_sample(weight, n, rng)]
 
@@ -91,8 +91,9 @@ def _scores(
     variance = (candidates.se / criterion.scale) ** 2
     # By how much observing a point would cut its own variance.
     uncertainty = (variance**2 / (variance + noise / criterion.scale**2 + TINY)).sum(axis=1)
+    # Inflated errors would let far points pass for near ones just when the models are poor.
     uninflated = replace(candidates, se=candidates.se / np.sqrt(state.surrogate.models.inflation))
-    behind = criterion.behind(uninflated, state.reference, -1.0)
+    behind = criterion.behind(uninflated, state.widened_front, caution=-tuning.nearness_optimism)
     reach = np.repeat(log_uniform(tuning.nearness, n_groups, rng), tuning.n_candidates)
     may_work = candidates.p_failure < tuning.max_failure
     by_rule = [
@@ -114,7 +115,7 @@ def _variance_reduction(state: State, candidates: Estimates, noise: Array, rng: 
     on contrasts.
     """
     criterion, tuning = state.criterion, state.tuning.acquisition
-    front = criterion.widened(criterion.leaders(state.front))
+    front = criterion.widened(criterion.leaders(state.cautious))
     behind = np.maximum(criterion.behind(candidates, front), 0)
     sd = (candidates.se / criterion.scale).max(axis=1) + _LEAST_ERROR
     unit = np.maximum(sd, np.median(sd))

@@ -37,11 +37,16 @@ def _beliefs(
 ) -> list[Belief]:
     """Return what the models say of each output at the solutions, with its errors' covariance.
 
-    What the streams share averages out only over their number. Part of it shifts all values alike.
-    The rest varies smoothly along the front, as do the errors of the models' form.
+    That covariance is ``posterior + bias + common common'``:
+
+    - ``posterior`` has the regression's correlations, and the solutions' own standard errors.
+    - ``common`` shifts all values alike. It is the correlated part of the noise that streams share,
+      which averages out only over their number.
+    - ``bias`` varies smoothly along the front. It is the rest of that shared noise, and the error
+      of the models' form.
     """
     n_streams, beliefs = surrogate.noise.n_streams, []
-    few_streams = min((tuning.few_streams / n_streams) ** 2, tuning.max_few_streams_margin)
+    extra_margin = min((tuning.few_streams / n_streams) ** 2, tuning.max_few_streams_margin)
     on_the_front = np.zeros((*solutions.mean.shape, 2))
     covariances = surrogate.regression.covariances(solutions.U, on_the_front)
     for k, (factor, private) in enumerate(covariances):
@@ -49,9 +54,9 @@ def _beliefs(
         correlation = surrogate.noise.correlation[k]
         to_se = se / np.sqrt((factor**2).sum(axis=1) + private)  # keeps only the correlations
         factor = factor * to_se[:, None]
-        shared = noise[:, k] * (tuning.shared_noise_margin + few_streams) / n_streams
-        varying_share = max(1 - correlation, min(0.5 * few_streams, 1))
-        bias_sd = np.sqrt(0.5 * (se**2 + varying_share * shared))
+        shared = noise[:, k] * (tuning.shared_noise_margin + extra_margin) / n_streams
+        varying_share = max(1 - correlation, min(tuning.few_streams_variation * extra_margin, 1))
+        bias_sd = np.sqrt(tuning.bias_share * (se**2 + varying_share * shared))
         place = mean / (tuning.bias_length * np.ptp(mean) + TINY)
         bias = np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(bias_sd, bias_sd)
         common = np.sqrt(correlation * shared)

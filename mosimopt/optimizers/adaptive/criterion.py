@@ -7,6 +7,7 @@ import numpy as np
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.types import Array
 from mosimopt.models.estimates import Estimates
+from mosimopt.models.observations import Observations
 from mosimopt.models.surrogate import Surrogate
 from mosimopt.optimizers.adaptive.geometry import extent, gap, spread, widen
 from mosimopt.optimizers.adaptive.tuning import Comparison
@@ -17,7 +18,10 @@ _LEAST_SPREAD = 1e-8
 
 @dataclass(frozen=True, eq=False)
 class Criterion:
-    """Feasibility first, then dominance. ``caution`` is the standard errors added to a value.
+    """Feasibility first, then dominance.
+
+    ``caution`` is the number of standard errors that is added to each value, and is negative for
+    optimism. The tolerated failure probability moves with it.
 
     Attributes
     ----------
@@ -43,10 +47,12 @@ class Criterion:
     common_error: Array | float = 0.0
 
     @classmethod
-    def first(cls, tuning: Comparison, n_obj: int, limits: Array, ranked: Estimates) -> "Criterion":
-        """Return a criterion for the observed points, before there is a model."""
-        rough = cls(tuning, n_obj, np.zeros(n_obj), _spread(ranked, tuning), limits)
-        return rough._scaled_to(ranked, ranked)
+    def first(
+        cls, tuning: Comparison, n_obj: int, data: Observations, design: Estimates
+    ) -> "Criterion":
+        """Return a criterion for the first design, whose points cannot be ranked without one."""
+        rough = cls(tuning, n_obj, np.zeros(n_obj), _spread(design, tuning), _limits(data, n_obj))
+        return rough._scaled_to(design, design)
 
     def adapted(self, points: Estimates, ranked: Estimates, surrogate: Surrogate) -> "Criterion":
         """Return the criterion for the front of ``points``, and for the surrogate's errors.
@@ -58,6 +64,7 @@ class Criterion:
         is_constraint = np.arange(len(self.scale)) >= self.n_obj
         return replace(
             self._scaled_to(points, ranked),
+            limits=_limits(surrogate.data, self.n_obj),
             usual_error=self.tuning.usual_error_margin * error,
             common_error=surrogate.common_error(best).mean(axis=0) * is_constraint,
         )
@@ -66,13 +73,14 @@ class Criterion:
         m, tuning = self.n_obj, self.tuning
         violation, size = self.violation(points), _spread(ranked, tuning)
         points = points[violation == violation.min()]
-        least = 0.5 * size[:m] + np.median(ranked.se[: tuning.n_for_errors, :m], axis=0)
+        error = np.median(ranked.se[: tuning.n_for_errors, :m], axis=0)
+        least = tuning.least_range * size[:m] + error
         ranges = extent(self.bound(points, tuning.caution)[:, :m], points.se[:, :m], least, tuning)
         others = np.maximum(tuning.constraint_spreads * size[m:], tuning.least_constraint_scale)
         return replace(self, ideal=points.mean[:, :m].min(axis=0), scale=np.r_[ranges, others])
 
     def bound(self, points: Estimates, caution: float) -> Array:
-        """Return the outputs, moved by their standard errors."""
+        """Return the outputs moved by their errors. Caution grows where those are unusual."""
         margin = caution * np.hypot(points.se, self.common_error)
         if caution > 0:
             margin *= np.clip(
@@ -99,9 +107,9 @@ class Criterion:
             excess += (np.maximum(over, 0) / self.scale[self.n_obj :]).sum(axis=1)
         return excess
 
-    def behind(self, points: Estimates, front: Array, caution: float = 0.0) -> Array:
-        """Return the distance behind a widened ``front``, negative for a point ahead of it."""
-        distance = gap(self.widened(points, caution), front)
+    def behind(self, points: Estimates, widened_front: Array, *, caution: float = 0.0) -> Array:
+        """Return the distance behind a front, negative for a point ahead of it."""
+        distance = gap(self.widened(points, caution), widened_front)
         violation = self.violation(points, caution)
         return np.where(violation > 0, np.maximum(distance, 0) + violation, distance)
 
@@ -132,9 +140,12 @@ class Criterion:
         return rows[:: 1 + len(rows) // max(self.tuning.max_spread, 3 * n)]
 
     def leaders(
-        self, points: Estimates, caution: float | None = None, slope_ratio: float = 1.0
+        self, points: Estimates, *, caution: float | None = None, slope_ratio: float = 1.0
     ) -> Estimates:
-        """Return the non-dominated among the safely feasible points, or the least infeasible."""
+        """Return the non-dominated among the safely feasible points, or the least infeasible.
+
+        The default ``caution`` is the tuned one.
+        """
         caution = self.tuning.caution if caution is None else caution
         violation = self.violation(points, self.tuning.back_off)
         if violation.min() > 0:
@@ -142,9 +153,14 @@ class Criterion:
         points = points[violation == violation.min()]
         return points[nondominated(self.widened(points, caution, slope_ratio))]
 
-    def cautious_front(self, points: Estimates) -> Array:
+    def widened_front(self, points: Estimates) -> Array:
         """Return the widened objectives of the leaders, to measure :meth:`behind` from."""
         return self.widened(self.leaders(points), self.tuning.caution)
+
+
+def _limits(data: Observations, n_obj: int) -> Array:
+    """Return the constraints' limits in standard units. An output gets its unit when it varies."""
+    return data.standardise(np.zeros(len(data.unit)))[n_obj:]
 
 
 def _spread(ranked: Estimates, tuning: Comparison) -> Array:

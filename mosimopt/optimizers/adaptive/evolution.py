@@ -47,10 +47,13 @@ def vary(
     second = rivals[np.arange(n), np.where(rng.random(n) < 0.5, nearest, 0)]
     difference = log_uniform(tuning.difference_scale, n, rng) * (first - second)
 
-    # A jump moves anything from one variable to all, by up to half the cube.
-    moved = rng.random((n, d)) < log_uniform((0.5 / d, 2.0), n, rng)
+    moved = rng.random((n, d)) < log_uniform(
+        (tuning.least_moved / d, tuning.max_move_chance), n, rng
+    )
     moved[np.arange(n), rng.integers(d, size=n)] = True
-    size = np.hypot(log_uniform((least_jump, 0.5), n, rng), tuning.cell_jump * cube.cell)
+    size = np.hypot(
+        log_uniform((least_jump, tuning.max_jump), n, rng), tuning.cell_jump * cube.cell
+    )
     jump = moved * size * rng.standard_normal((n, d))
 
     operator = rng.random((n, 1))

@@ -19,7 +19,7 @@ def replicate_surprises(state: State, budget: int) -> tuple[Array, Array]:
     rows = state.ranking[surprise[state.ranking] > tuning.surprise]
     own = _sample_means(state, rows)
     at_best = replace(own, mean=np.minimum(own.mean, surrogate.observed.mean[rows]))
-    rows = rows[state.criterion.behind(at_best, state.reference) < 0]
+    rows = rows[state.criterion.behind(at_best, state.widened_front) < 0]
     rows = rows[np.argsort(-surprise[rows], kind="stable")]
     counts = np.minimum(state.data.n[rows], max(1, budget // tuning.surprise_one_in))
     affordable = counts.cumsum() <= budget
@@ -36,10 +36,10 @@ def search_basins(state: State, n: int, rng: Generator) -> Array:
 
     That distance is the one of nearest-better clustering (Preuss 2010).
     """
-    cube, tuning, n_front = state.cube, state.tuning.exploration, len(state.front)
+    cube, tuning, n_front = state.cube, state.tuning.exploration, len(state.cautious)
     own = _sample_means(state, rng.permutation(state.ranking)[: tuning.max_basin_points])
-    U = own.U[np.argsort(state.criterion.behind(own, state.reference), kind="stable")]
-    E = state.embedding(np.vstack([state.front.U, U]))
+    U = own.U[np.argsort(state.criterion.behind(own, state.widened_front), kind="stable")]
+    E = state.embedding(np.vstack([state.cautious.U, U]))
     is_better = np.tri(len(U), len(E), n_front - 1, dtype=bool)
     squares = cdist(E[n_front:], E, "sqeuclidean")
     isolation = np.sqrt(squares.min(axis=1, where=is_better, initial=np.inf))
@@ -54,7 +54,7 @@ def extend_ends(state: State, n: int, rng: Generator) -> Array:
     """Return far moves from the ends of the front that may beat them in their own objective."""
     tuning, n_moves = state.tuning.exploration, state.tuning.exploration.n_end_moves
     objective = np.repeat(rng.integers(state.n_obj, size=n), n_moves)
-    ends = state.front.U[state.criterion.widened(state.front).argmin(axis=0)][objective]
+    ends = state.cautious.U[state.criterion.widened(state.cautious).argmin(axis=0)][objective]
     moved = _one_variable_each(ends, rng)
     shifted = (ends + rng.uniform(*tuning.end_shift, ends.shape)) % 1
     moves = state.surrogate(state.cube.snap(np.where(moved, shifted, ends)))

@@ -13,11 +13,11 @@ from mosimopt.optimizers.adaptive.tuning import Outline
 def near_optimal(state: State, solutions: Array) -> Array:
     """Return the solutions, and points around them that may be almost as good."""
     tuning, rng = state.tuning, np.random.default_rng(0)  # the search's own must not advance
-    good = np.vstack([solutions, state.criterion.leaders(state.front, 0.0).U])
+    good = np.vstack([solutions, state.criterion.leaders(state.cautious, caution=0.0).U])
     parents = good[np.arange(tuning.outline.n_trials) % len(good)]
     U = vary(state.cube, parents, good, tuning.outline.least_jump, tuning.evolution, rng)
     trials = state.surrogate(U)
-    is_near = state.criterion.behind(trials, state.reference) <= tuning.outline.tolerance
+    is_near = state.criterion.behind(trials, state.widened_front) <= tuning.outline.tolerance
     return np.vstack([good, trials.U[is_near]])
 
 

@@ -71,7 +71,7 @@ def _shares(state: State) -> tuple[list[Proposal], Array]:
     """Return the kinds of proposal with their shares of a batch. Probes get the rest."""
     t, n_calls = state.tuning.shares, state.data.n_calls
     maturity = min(1.0, n_calls / t.mature_calls)
-    error = np.median((state.front.se / state.criterion.scale).max(axis=1))
+    error = np.median((state.cautious.se / state.criterion.scale).max(axis=1))
     convergence = maturity * t.converged_error / (t.converged_error + error)
     no_signal = 1 - has_signal(state.surrogate.models)[: state.n_obj].mean()
     extra_mutants = t.mutants_missed * state.miss_rate + t.mutants_converged * convergence

@@ -22,6 +22,7 @@ from mosimopt.optimizers.adaptive.confirmation import confirmed, kept_nondominat
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
+from mosimopt.optimizers.adaptive.schedule import Schedule, Stage
 from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
 from mosimopt.optimizers.adaptive.state import Setting, State, first_state, update
 from mosimopt.optimizers.adaptive.tuning import Tuning
@@ -46,6 +47,8 @@ class AdaptiveSearch(Search):
 
     Attributes
     ----------
+    stage, batch, streams
+        Of the last request. ``streams`` has each point's first stream, or is ``None``.
     state : State or None
         ``None`` until the first design has given enough values for a model.
     chosen : Estimates or None
@@ -63,9 +66,13 @@ class AdaptiveSearch(Search):
         tuning: Tuning,
     ) -> None:
         super().__init__(context)
-        self.n_solutions, self.min_batch_size, self.tuning = n_solutions, min_batch_size, tuning
+        self.n_solutions, self.tuning = n_solutions, tuning
+        self.schedule = Schedule(tuning.stages, self.max_evals, n_solutions, min_batch_size)
         self.cube = Cube(self.space)
         self.data = Observations(self.space.n_var, self.n_obj + self.n_constr)
+        self.stage = Stage.FIRST_DESIGN
+        self.batch: Batch
+        self.streams: Array | None = None
         self.state: State | None = None
         self.chosen: Estimates | None = None
         self.solutions: Estimates | None = None
@@ -103,8 +110,9 @@ class AdaptiveSearch(Search):
         se = data.unit * points.se
         is_exact = (se == 0) & (n[:, None] > 0)
         mean = np.where(is_exact, data.latest[rows], data.origin + data.unit * points.mean)
-        works = (n > 0) & ~data.is_ruled_out[rows]
-        usable = np.flatnonzero(works | ((rows < 0) & (not data.has_failures)))
+        is_seen_to_work = (n > 0) & ~data.is_ruled_out[rows]
+        is_presumed_to_work = (rows < 0) & (not data.has_failures)
+        usable = np.flatnonzero(is_seen_to_work | is_presumed_to_work)
         if not len(usable):  # every one was ruled out when it was replicated
             return self._best_sample_means()
         keep = usable[best_rows(mean[usable], self.n_obj)]
@@ -120,35 +128,27 @@ class AdaptiveSearch(Search):
         return replace(answer, regions=outline(self.space, X, self.iteration, self.tuning.outline))
 
     def _next_batch(self) -> Batch:
-        """Go through the stages, by how much of the budget is left."""
         if self.state is None:
             return self._first_design()
-        if (spare := self.remaining - self._reserve(with_validation=True)) > 0:
-            return propose(self.state, self._batch_size(spare), self.rng)
-        spare = self.remaining - self._reserve(with_validation=False)
-        if spare > 0 and not self.has_validated:
+        self.stage, size = self.schedule.next(self.state, self.ledger.n_evals, self.has_validated)
+        if self.stage is Stage.SEARCH:
+            return propose(self.state, size, self.rng)
+        if self.stage is Stage.VALIDATION:
             self.has_validated = True
-            return self._validation(self.state, int(spare))
-        n = self.n_solutions
-        if self.data.has_failures:  # then only what has been seen to work is returned
-            n = min(n, int(self.remaining))
+            return self._validation(self.state, size)
+        # After failures, only what has been seen to work is returned.
+        n = min(self.n_solutions, size) if self.data.has_failures else self.n_solutions
         self.chosen = polished_solutions(self.state, n, self.rng)
-        return _shared_equally(self.chosen.U, int(self.remaining))
+        return _shared_equally(self.chosen.U, size)
 
     def _first_design(self) -> Batch:
         """Return scattered points, fewer after a warm start. Some are doubled to show noise."""
         n_pairs = self.tuning.stages.n_initial_pairs
         n = self.tuning.stages.n_initial + self.cube.n_var - int(np.count_nonzero(self.data.n))
-        U = self.cube.scatter(max(n, n_pairs, self.min_batch_size - n_pairs), self.rng)
+        U = self.cube.scatter(max(n, n_pairs, self.schedule.min_batch_size - n_pairs), self.rng)
         if self.iteration:  # too few points gave values, so those that did are tried again
             U = np.vstack([self.data.U[self.data.n > 0][:n_pairs], U])
         return Batch(U, 1 + (np.arange(len(U)) < n_pairs), probes=U[:0], mutants=U[:0])
-
-    def _batch_size(self, spare: float) -> int:
-        stages, n_calls = self.tuning.stages, self.ledger.n_evals
-        grown = min(stages.batch_share * n_calls, stages.batch_factor * n_calls**stages.batch_power)
-        size = max(self.min_batch_size, int(grown))
-        return int(spare) if spare < stages.last_batch_growth * size else size
 
     def _validation(self, state: State, budget: int) -> Batch:
         """Try out a provisional answer. If the budget is short, take its least known points."""
@@ -157,22 +157,11 @@ class AdaptiveSearch(Search):
         order = np.argsort(-(points.se / state.criterion.scale).max(axis=1), kind="stable")
         return _shared_equally(points.U[order], budget)
 
-    def _reserve(self, *, with_validation: bool) -> int:
-        """Return the calls that are kept for the confirmation, and for the validation before it."""
-        if self.max_evals is None:
-            return 0
-        fresh = self.tuning.stages.confirmation_share * self.max_evals
-        if self.data.has_failures:
-            fresh = max(fresh, min(self.n_solutions, 2 * fresh))
-        elif self.state is not None and not self.state.surrogate.noise.is_present:
-            fresh = min(fresh, self.n_solutions)
-        return int(np.ceil(fresh * (1 + with_validation * self.tuning.stages.validation_ratio)))
-
     def _assign_streams(self, counts: Array) -> Array | None:
         """Return each point's first stream. The first design and the confirmation share none."""
         if not self.controls_noise:
             return None
-        if self.state is None or self.chosen is not None:
+        if self.stage in (Stage.FIRST_DESIGN, Stage.CONFIRMATION):
             first = counts.cumsum() - counts
         else:
             stages = self.tuning.stages
@@ -201,7 +190,7 @@ class AdaptiveSearch(Search):
         if self.state is None:
             setting = Setting(self.cube, Embedding(self.space), self.data, self.n_obj, self.tuning)
             return first_state(setting, self.rng)
-        is_closing = self.remaining <= self._reserve(with_validation=True)
+        is_closing = self.remaining <= self.schedule.reserve(self.state)
         retune = is_closing and not self.has_validated  # the answer deserves well-tuned models
         return update(self.state, self.batch.probes, self.batch.mutants, self.rng, retune=retune)
 

@@ -14,7 +14,7 @@ from mosimopt.optimizers.adaptive.state import State
 def current_solutions(state: State, n: int) -> Estimates:
     """Return up to ``n`` solutions from the populations as they stand."""
     criterion, surrogate = state.criterion, state.surrogate
-    pool = state.archive if state.data.has_failures else state.front | state.archive
+    pool = state.archive if state.data.has_failures else state.cautious | state.archive
     pool = _credible_front(state, pool)
     pool = pool[spread(criterion.widened(pool, criterion.tuning.caution), n)]
     se = np.hypot(pool.se, surrogate.common_error(pool))
@@ -26,7 +26,7 @@ def polished_solutions(
 ) -> Estimates:
     """Evolve a dense front on the models, and return up to ``n`` points that cover it well."""
     criterion, tuning = state.criterion, state.tuning.reporting
-    pool = state.front | state.archive
+    pool = state.cautious | state.archive
     sizes = tuning.polishing[::2] if provisional else (*tuning.polishing, tuning.last_polishing)
     for size in sizes:
         parents = criterion.best(pool, max(size, n))

@@ -38,10 +38,11 @@ class State(Setting):
         The rows of the observed points that have values, from the front backwards.
     archive : Estimates
         The best observed points. They carry the search where the models are poor.
-    front, optimistic_front : Estimates
-        The best points anywhere, judged with caution and with optimism.
-    reference : ndarray
-        The widened objectives of the non-dominated part of ``front``.
+    cautious, optimistic : Estimates
+        The best points anywhere, judged with caution and with optimism. Like the archive, each is
+        a front followed by runners-up. ``Criterion.leaders`` gives the front alone.
+    widened_front : ndarray
+        The cautious front's objectives, from which ``Criterion.behind`` measures.
     miss_rate : float
         The recent share of mutants whose outcome the models failed to predict.
     tuned_at : tuple of int
@@ -52,9 +53,9 @@ class State(Setting):
     criterion: Criterion
     ranking: Array
     archive: Estimates
-    front: Estimates
-    optimistic_front: Estimates
-    reference: Array
+    cautious: Estimates
+    optimistic: Estimates
+    widened_front: Array
     miss_rate: float
     tuned_at: tuple[int, ...]
 
@@ -67,11 +68,11 @@ class State(Setting):
 def first_state(setting: Setting, rng: Generator) -> State:
     """Fit the first models, and evolve fronts on them."""
     data, m = setting.data, setting.n_obj
-    observed, limits = sample_means(data), data.standardise(np.zeros(len(data.unit)))[m:]
-    criterion = Criterion.first(setting.tuning.comparison, m, limits, observed[_usable(data)])
-    focus = _focus(setting, criterion, observed, front=None)
+    observed = sample_means(data)
+    criterion = Criterion.first(setting.tuning.comparison, m, data, observed[_usable(data)])
+    focus = _focus(setting, criterion, observed, best=None)
     surrogate = first_fit(data, Coordinates.blank(setting.embedding, m - 1), focus, rng)
-    return _evolve(setting, surrogate, criterion, focus.rows, None, rng, tuned_at=(data.n_calls,))
+    return _evolve(setting, surrogate, criterion, focus.rows, None, rng, 0.0, (data.n_calls,))
 
 
 def update(state: State, probes: Array, mutants: Array, rng: Generator, *, retune: bool) -> State:
@@ -81,19 +82,22 @@ def update(state: State, probes: Array, mutants: Array, rng: Generator, *, retun
     """
     surrogate = state.surrogate.absorb(test_points=probes)
     miss_rate = _miss_rate(state, surrogate, mutants)
-    focus = _focus(state, state.criterion, surrogate.observed, state.front)
+    focus = _focus(state, state.criterion, surrogate.observed, state.cautious)
     retune = retune or _is_due_for_tuning(state)
     surrogate = refit(surrogate, focus, rng, retune=retune)
     tuned_at = (*state.tuned_at, state.data.n_calls) if retune else state.tuned_at
-    parents = np.vstack([state.front.U, state.optimistic_front.U])
-    evolved = _evolve(state, surrogate, state.criterion, focus.rows, parents, rng, tuned_at)
-    return replace(evolved, miss_rate=miss_rate)
+    parents = np.vstack([state.cautious.U, state.optimistic.U])
+    return _evolve(state, surrogate, state.criterion, focus.rows, parents, rng, miss_rate, tuned_at)
 
 
 def distances(
     points: Estimates, behind: Array, archive: Estimates, criterion: Criterion, tuning: Tuning
 ) -> Array:
-    """Return, by point and output, the distance behind the front and that past its worst value."""
+    """Return the two distances with which the models' discrepancy grows, by point and output.
+
+    One is how far the point is ``behind`` the front, and the other how far the output is beyond its
+    worst value on the front. So the models may be wrong about points that are out of the question.
+    """
     top = criterion.leaders(archive)
     beyond = np.maximum(points.mean - (top.mean + top.se).max(axis=0), 0)
     behind = np.maximum(behind, 0)[:, None] * criterion.scale
@@ -114,23 +118,23 @@ def _miss_rate(state: State, surrogate: Surrogate, mutants: Array) -> float:
     """Update the miss rate from what the models predicted for the mutants."""
     tuning, criterion, noise = state.tuning.fitting, state.criterion, surrogate.noise.residual
     rows = state.data.find(mutants)
-    rows = rows[state.data.n[rows] > 0]
+    rows = rows[(rows >= 0) & (state.data.n[rows] > 0)]
     predicted = replace(surrogate.observed[rows], mean=surrogate.models.fits.mean[rows])
     error = np.abs(noise.moments.mean[rows] - predicted.mean)
     error -= tuning.miss_errors * np.sqrt(noise.variance_of_means[rows])
-    behind = criterion.behind(predicted, state.reference)
+    behind = criterion.behind(predicted, state.widened_front)
     tolerance = np.maximum(tuning.miss_share * behind, tuning.miss_tolerance)
     n_missed = ((error / criterion.scale).max(axis=1) > tolerance).sum()
     return (tuning.miss_memory * state.miss_rate + n_missed) / (tuning.miss_memory + len(rows))
 
 
 def _focus(
-    setting: Setting, criterion: Criterion, observed: Estimates, front: Estimates | None
+    setting: Setting, criterion: Criterion, observed: Estimates, best: Estimates | None
 ) -> Focus:
     """Rank the observed points by their distance behind the best of them, for the next fit."""
     tuning, rows = setting.tuning, _usable(setting.data)
     archive = criterion.best(observed[rows], tuning.evolution.n_archive)
-    behind = criterion.behind(observed[rows], criterion.cautious_front(archive))
+    behind = criterion.behind(observed[rows], criterion.widened_front(archive))
     order = np.argsort(np.maximum(behind, 0), kind="stable")
     ranked = observed[rows[order]]
     near = ranked[: max(tuning.fitting.least_for_relevance, len(ranked) // 3)]
@@ -138,7 +142,7 @@ def _focus(
     return Focus(
         rows=rows[order],
         distances=distances(ranked, behind[order], archive, criterion, tuning),
-        valley=criterion.leaders(archive if front is None else front).U,
+        valley=criterion.leaders(archive if best is None else best).U,
         relevance=np.abs((E - E.mean(axis=0)).T @ (F - F.mean(axis=0))).sum(axis=1),
     )
 
@@ -150,6 +154,7 @@ def _evolve(
     ranking: Array,
     parents: Array | None,
     rng: Generator,
+    miss_rate: float,
     tuned_at: tuple[int, ...],
 ) -> State:
     """Evolve the populations on new models, from the archive and any earlier ``parents``."""
@@ -159,11 +164,11 @@ def _evolve(
         pool |= surrogate(np.vstack([parents, cube.scatter(tuning.n_immigrants, rng)]))
     criterion = criterion.adapted(pool, ranked, surrogate)
     for generation in range(tuning.n_generations + 1):
-        front = criterion.best(pool, tuning.n_front)
-        optimistic_front = criterion.best(pool, tuning.n_optimistic, optimistic=True)
+        cautious = criterion.best(pool, tuning.n_cautious)
+        optimistic = criterion.best(pool, tuning.n_optimistic, optimistic=True)
         if generation < tuning.n_generations:
-            pool = breed(cube, surrogate, criterion, front | optimistic_front, tuning, rng)
-    criterion = criterion.adapted(front | archive, ranked, surrogate)
+            pool = breed(cube, surrogate, criterion, cautious | optimistic, tuning, rng)
+    criterion = criterion.adapted(cautious | archive, ranked, surrogate)
     return State(
         cube,
         setting.embedding,
@@ -174,9 +179,9 @@ def _evolve(
         criterion=criterion,
         ranking=ranking,
         archive=archive,
-        front=front,
-        optimistic_front=optimistic_front,
-        reference=criterion.cautious_front(front),
-        miss_rate=0.0,
+        cautious=cautious,
+        optimistic=optimistic,
+        widened_front=criterion.widened_front(cautious),
+        miss_rate=miss_rate,
         tuned_at=tuned_at,
     )

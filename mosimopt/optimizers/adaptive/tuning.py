@@ -1,6 +1,7 @@
-"""Every tuned number of the adaptive search, with its reason. The ablation benchmark varies them.
+"""The tuned numbers of the adaptive search, with their reasons. The ablation benchmark varies them.
 
-A pair is the range of a log-uniform draw. Lengths are in the unit cube, and distances between
+Those of the models stand at the top of each module of ``mosimopt.models``.
+A ``Range`` is that of a log-uniform draw. Lengths are in the unit cube, and distances between
 objectives are shares of the front's range.
 """
 
@@ -90,6 +91,8 @@ class Comparison:
     lead_error_weights: tuple[float, float] = (0.7, 0.3)
     #: The front's range is first taken between these quantiles, which stragglers leave alone.
     range_quantiles: tuple[float, float] = (0.1, 0.9)
+    #: It is at least this share of the objective's spread, so that a collapsed front can recover.
+    least_range: float = 0.5
     #: Errors are measured at so many of the best points, and the outputs' spread at so many.
     n_for_errors: int = 60
     n_for_spread: int = 30
@@ -107,7 +110,7 @@ class Evolution:
 
     #: The sizes of the populations, and the generations after each batch.
     n_archive: int = 60
-    n_front: int = 80
+    n_cautious: int = 80
     n_optimistic: int = 30
     n_generations: int = 4
     #: Scattered points join them, in case the new models favour another place.
@@ -121,8 +124,13 @@ class Evolution:
     difference_scale: Range = (0.2, 1.2)
     #: A difference often joins a mate to the nearest of so many, to follow the local shape.
     n_rivals: int = 4
-    #: A jump's least length. On a discrete variable it also spans this share of a cell.
+    #: The expected number of variables that a jump moves is at least this. Its chance to move each
+    #: is drawn up to this, so that all move in many jumps.
+    least_moved: float = 0.5
+    max_move_chance: float = 2.0
+    #: A jump's least and greatest length. It also spans this share of a discrete cell.
     least_jump: float = 0.003
+    max_jump: float = 0.5
     cell_jump: float = 0.7
     #: The share of gradient steps that serve one objective alone, which stretches the front.
     single_objective_share: float = 0.1
@@ -198,9 +206,13 @@ class Acquisition:
     #: Noise is noticeable from this ratio to the models' variance.
     noticeable_noise: float = 0.1
     #: Noisy runs replicate rather than probe more points a batch than this, which keeps fits cheap.
+    #: They do so only while a probe's mean keeps this ratio of noise to the models' variance.
     max_probes: int = 60
-    #: Uncertainty counts up to this many noise deviations behind the front.
+    least_noise_ratio: float = 2.0
+    #: Uncertainty counts up to this many noise deviations behind the front, after this many
+    #: standard errors of optimism.
     nearness: Range = (0.3, 3.0)
+    nearness_optimism: float = 1.0
     #: Variance reduction is summed over a sample of so many comparisons.
     n_comparisons: int = 100
     #: A constraint is undecided within this many standard errors of its limit.
@@ -258,7 +270,11 @@ class Reporting:
     #: Below so many streams the margin grows, by up to this much.
     few_streams: int = 25
     max_few_streams_margin: float = 3.0
-    #: The share of the front over which an error of the models' form persists.
+    #: At least this share of that growth is taken to vary along the front.
+    few_streams_variation: float = 0.5
+    #: An error of the models' form has this share of their variance, and persists over this share
+    #: of the front.
+    bias_share: float = 0.5
     bias_length: float = 0.2
     #: Against fresh replications, the noise model counts as so many degrees of freedom: for its
     #: overall level, and for each solution.
