@@ -5,6 +5,7 @@ They come from 40,000 sessions for designs that get near the front and 2,000 for
 ``python -m benchmarks.suites.queueing`` regenerates it.
 """
 
+import argparse
 from functools import cache
 from itertools import product
 from pathlib import Path
@@ -14,7 +15,7 @@ import numpy as np
 import pandas as pd
 from scipy.interpolate import CubicSpline
 
-from benchmarks import clinic
+from benchmarks.suites import clinic
 from benchmarks.suites.base import front_of
 from mosimopt.problems import SimulationProblem
 
@@ -69,27 +70,27 @@ def _serve(arrival: np.ndarray, duration: np.ndarray, rank: np.ndarray, servers:
     return departure
 
 
-def tabulate() -> pd.DataFrame:
+def tabulate(block: int = BLOCK, n_blocks: int = 20) -> pd.DataFrame:
     """Return every design's mean figures, from many more sessions where it nears the front."""
     counts = [clinic.VARIABLES[name].bounds for name in DISCRETE[:2]]
     levels = [range(low, high + 1) for low, high in counts]
     designs = product(*levels, (False, True), clinic.VARIABLES["triage"].options, SLOTS)
-    table = _with_means(pd.DataFrame(designs, columns=[*DISCRETE, "slot"]), n_blocks=1)
+    table = _with_means(pd.DataFrame(designs, columns=[*DISCRETE, "slot"]), block, n_blocks=1)
     F = table[list(clinic.OBJECTIVES)].to_numpy()
     front = front_of(F)
     behind = ((F[:, None] - front) / np.ptp(front, axis=0)).min(axis=2).max(axis=1)
     near = table.assign(behind=behind).groupby(DISCRETE)["behind"].transform("min") < NEAR
-    table[near] = _with_means(table[near], n_blocks=20)
+    table[near] = _with_means(table[near], block, n_blocks)
     return table.round({"wait": 4, "cost": 2})
 
 
-def _with_means(table: pd.DataFrame, n_blocks: int) -> pd.DataFrame:
+def _with_means(table: pd.DataFrame, block: int, n_blocks: int) -> pd.DataFrame:
     rows = []
     for x in table.to_dict("records"):
         rng = np.random.default_rng(0)  # the same patients for every design
-        blocks = [sessions(x, rng, BLOCK) for _ in range(n_blocks)]
+        blocks = [sessions(x, rng, block) for _ in range(n_blocks)]
         means = {name: np.mean([b[name] for b in blocks]) for name in clinic.OBJECTIVES}
-        rows.append(x | means | {"sessions": n_blocks * BLOCK})
+        rows.append(x | means | {"sessions": n_blocks * block})
     return pd.DataFrame(rows, index=table.index)
 
 
@@ -101,5 +102,14 @@ def _curves() -> dict[Any, CubicSpline]:
     }
 
 
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Regenerate the table of the clinic's truth.")
+    parser.add_argument("--quick", action="store_true", help="few sessions, unsaved")
+    if parser.parse_args().quick:
+        print(tabulate(block=10, n_blocks=2).head())
+    else:
+        tabulate().to_csv(TABLE, index=False)
+
+
 if __name__ == "__main__":
-    tabulate().to_csv(TABLE, index=False)
+    main()

@@ -2,8 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks import clinic
-from benchmarks.suites import queueing
+from benchmarks.suites import clinic, queueing
 from mosimopt import RandomSearch
 from mosimopt.core.schema import read_schema
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks import scoreboard
-from benchmarks.ranking import report, runs
-from benchmarks.ranking.contenders import CONTENDERS, OURS, OURS_HIDDEN
+from benchmarks.scoreboard import report, runs
+from benchmarks.scoreboard.__main__ import main
+from benchmarks.scoreboard.contenders import CONTENDERS, OURS, OURS_HIDDEN
 from benchmarks.suites import SUITES, build
 from mosimopt.metrics import FrontError
 
@@ -23,7 +23,7 @@ def fill(tmp_path, monkeypatch):
     def command(more):
         made.clear()
         selection = ["--cases", "lattice", "basin", "--budgets", "100", "--seeds", "2"]
-        scoreboard.main(["--csv", str(tmp_path / "runs.csv"), *selection, *more.split()])
+        main(["--csv", str(tmp_path / "runs.csv"), *selection, *more.split()])
         return list(made), runs.read(tmp_path / "runs.csv")
 
     return command

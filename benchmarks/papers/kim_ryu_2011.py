@@ -1,6 +1,6 @@
 """Rerun Tables 1 and 2 of Kim and Ryu (2011), and their best cases with our defaults.
 
-Usage: ``python -m benchmarks.reproduce_kim_ryu_2011``, with "--quick" for a few small runs.
+Usage: ``python -m benchmarks.papers.kim_ryu_2011``, with "--quick" for a few small runs.
 """
 
 import argparse
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.reproduction import means, parse, seeds, show
+from benchmarks.papers.study import means, parse, seeds, show
 from mosimopt import Result, SAATrustRegion
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.types import Array

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.ranking.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
-from benchmarks.ranking.runs import BUDGETS
+from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.scoreboard.runs import BUDGETS
 from benchmarks.suites import SUITES, case_names
 
 START, END = "<!-- scoreboard:start -->", "<!-- scoreboard:end -->"

@@ -12,7 +12,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 from scipy import stats
 
-from benchmarks.timing import report
+from benchmarks.speed.timing import report
 from mosimopt import Optimizer, PBnB, ReplicatedMOPBnB, SingleObservationMOPBnB
 from mosimopt.problems import AdditiveNoise
 from mosimopt.problems.truth import Formula
@@ -98,7 +98,7 @@ def main() -> None:
             faults.append(f"The bound is broken for {name}.")
         if name == CONTROL and is_kept(hits, runs, 1 - ERROR_RATE):
             faults.append("The control was not caught.")
-    report("branch_and_bound_guarantees", rows, save=not quick)
+    report("guarantees", rows, save=not quick)
     if faults:
         raise SystemExit(" ".join(faults))
 

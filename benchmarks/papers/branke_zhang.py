@@ -15,8 +15,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pymoo.core.variable import Integer
 
-from benchmarks.reproduction import keep, means, parse, seeds, show
-from benchmarks.timing import RESULTS
+from benchmarks import RESULTS
+from benchmarks.papers.study import keep, means, parse, seeds, show
 from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer, Result
 from mosimopt.core.dominance import nondominated
 from mosimopt.metrics import CorrectSelection

@@ -2,7 +2,7 @@
 
 import argparse
 
-from benchmarks.timing import noisy_zdt1, nsga2_time, peak_megabytes, report, seconds
+from benchmarks.speed.timing import noisy_zdt1, nsga2_time, peak_megabytes, report, seconds
 from mosimopt import AdaptiveParetoSearch
 
 SEED = 1000

@@ -5,7 +5,7 @@ import argparse
 import numpy as np
 from pymoo.core.problem import Problem
 
-from benchmarks.timing import noisy_zdt1, nsga2_time, peak_megabytes, report, seconds
+from benchmarks.speed.timing import noisy_zdt1, nsga2_time, peak_megabytes, report, seconds
 from mosimopt import SingleObservationMOPBnB
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, MultiplicativeNoise
 

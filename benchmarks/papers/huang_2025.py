@@ -13,7 +13,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from scipy import stats
 
-from benchmarks.reproduction import FIRST_SEED, keep, parse, seeds, show
+from benchmarks.papers.study import FIRST_SEED, keep, parse, seeds, show
 from benchmarks.suites import build, case_names
 from mosimopt import (
     NSGA2Baseline,

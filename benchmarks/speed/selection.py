@@ -5,7 +5,7 @@ import time
 
 import numpy as np
 
-from benchmarks.timing import nsga2_time, report, seconds
+from benchmarks.speed.timing import nsga2_time, report, seconds
 from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer
 from mosimopt.problems import SixteenDesigns
 from mosimopt.problems.branke_zhang import TabledDesigns

@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import timing
-from benchmarks.ranking.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.speed import timing
 from benchmarks.suites import build, case_names
 from mosimopt.core.schema import read_schema
 from mosimopt.metrics import FrontError
@@ -81,7 +81,7 @@ def run(job: Job, timed: bool = True) -> dict[str, Any]:
         except ValueError:
             return job._asdict()
         start = time.process_time()
-        peak = timing._call_and_measure(optimizer.fit, problem)
+        peak = timing.call_and_measure(optimizer.fit, problem)
         seconds = time.process_time() - start
         result = optimizer.result_
         return job._asdict() | {

@@ -11,7 +11,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from pymoo.core.problem import Problem
 
-from benchmarks.reproduction import FIRST_SEED, keep, means, parse, seeds, show
+from benchmarks.papers.study import FIRST_SEED, keep, means, parse, seeds, show
 from mosimopt import PBnB, Result
 from mosimopt.metrics import Concentration, Margin, VolumeRatio
 from mosimopt.plotting import plot_regions

@@ -5,8 +5,8 @@ from functools import partial
 
 import numpy as np
 
+from benchmarks.speed.timing import peak_megabytes, report, seconds
 from benchmarks.suites import build
-from benchmarks.timing import peak_megabytes, report, seconds
 from mosimopt import ReplicatedMOPBnB
 
 BLOCKS = (2**12, 2**15, 2**20)

@@ -11,12 +11,12 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks.ranking import report, runs
-from benchmarks.ranking.contenders import CONTENDERS, OURS, installed
+from benchmarks import DOCS, RESULTS
+from benchmarks.scoreboard import report, runs
+from benchmarks.scoreboard.contenders import CONTENDERS, OURS, installed
 from benchmarks.suites import SUITES, case_names
-from benchmarks.timing import RESULTS
 
-PAGE = Path(__file__).parents[1] / "docs" / "benchmarks" / "scoreboard.md"
+PAGE = DOCS / "benchmarks" / "scoreboard.md"
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.timing import report, seconds
+from benchmarks.speed.timing import report, seconds
 from mosimopt import NSGA2Baseline, Optimizer, RandomSearch, SingleObservationMOPBnB
 from mosimopt.problems import SimulationProblem
 

@@ -1,16 +1,13 @@
-"""What the reproductions of the branch-and-bound papers share: options, tables and pictures."""
+"""What the reproductions share: options, tables and pictures."""
 
 import argparse
 from collections.abc import Mapping, Sequence
-from pathlib import Path
 
 import pandas as pd
 from matplotlib.figure import Figure
-from PIL import Image
 
-from benchmarks.timing import RESULTS
+from benchmarks import RESULTS, pictures
 
-IMAGES = Path(__file__).parents[1] / "docs" / "images"
 FIRST_SEED = 1000
 
 
@@ -48,7 +45,4 @@ def show(name: str, table: pd.DataFrame, options: argparse.Namespace) -> None:
 def keep(name: str, figure: Figure, options: argparse.Namespace) -> None:
     """Save a picture for the docs."""
     if not options.quick:
-        IMAGES.mkdir(exist_ok=True)
-        path = IMAGES / f"{name}.png"
-        figure.savefig(path, dpi=75)
-        Image.open(path).convert("RGB").quantize(128).save(path, optimize=True)
+        pictures.save(figure, pictures.IMAGES / f"{name}.png")

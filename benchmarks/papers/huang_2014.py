@@ -8,7 +8,7 @@ import argparse
 import pandas as pd
 from matplotlib.figure import Figure
 
-from benchmarks.reproduction import FIRST_SEED, keep, means, parse, seeds, show
+from benchmarks.papers.study import FIRST_SEED, keep, means, parse, seeds, show
 from mosimopt import ReplicatedMOPBnB, Result
 from mosimopt.metrics import M1
 from mosimopt.plotting import plot_front, plot_regions

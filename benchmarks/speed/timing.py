@@ -14,9 +14,8 @@ from pymoo.algorithms.moo.nsga2 import NSGA2
 from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
+from benchmarks import RESULTS
 from mosimopt.problems import MultiplicativeNoise
-
-RESULTS = Path(__file__).parent / "results"
 
 
 def noisy_zdt1(n_var: int = 5) -> MultiplicativeNoise:
@@ -43,10 +42,11 @@ def nsga2_time(repeats: int = 3) -> float:
 def peak_megabytes(function: Callable[..., Any], *args: Any) -> float:
     """Call a module-level function in a new process, and return that process's peak memory."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-        return pool.submit(_call_and_measure, function, *args).result()
+        return pool.submit(call_and_measure, function, *args).result()
 
 
-def _call_and_measure(function: Callable[..., Any], *args: Any) -> float:
+def call_and_measure(function: Callable[..., Any], *args: Any) -> float:
+    """Call a function, and return the peak memory of this process so far, in megabytes."""
     function(*args)
     status = Path("/proc/self/status")
     if status.exists():  # Linux's ru_maxrss would include the parent's peak

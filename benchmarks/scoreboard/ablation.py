@@ -11,9 +11,9 @@ import pandas as pd
 from pymoo.core.problem import Problem
 from pymoo.problems import get_problem
 
-from benchmarks.ranking.runs import FIRST_SEED, coverage
+from benchmarks import RESULTS
+from benchmarks.scoreboard.runs import FIRST_SEED, coverage
 from benchmarks.suites import build
-from benchmarks.timing import RESULTS
 from mosimopt import AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
 from mosimopt.optimizers.adaptive.parts import Parts

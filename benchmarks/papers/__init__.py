@@ -1,0 +1,1 @@
+"""The experiments of the five papers, and a check of their probability bounds."""

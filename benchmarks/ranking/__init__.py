@@ -1,1 +1,0 @@
-"""The parts of the scoreboard: who takes part, one run, and the report."""

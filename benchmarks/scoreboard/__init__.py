@@ -1,0 +1,1 @@
+"""Front error against simulator calls, for every optimizer on every suite."""

@@ -1,0 +1,1 @@
+"""Time and memory. docs/benchmarks/speed.md has the method and the figures."""
