@@ -2,7 +2,7 @@
 
 ``three`` and ``sixteen`` give the probability of correct selection against the budget (Figures 9
 and 10), and set the optimizers' own estimate of it beside what was observed. ``literal`` allocates
-one replication at a time, as the paper does. ``stopping`` runs until a target probability.
+one replication at a time, as the paper does. ``stopping`` runs with ``target_probability``.
 ``noises`` tests the estimate where its assumptions fail. ``picture`` draws the saved results.
 """
 
@@ -119,12 +119,13 @@ def stopping(options: argparse.Namespace) -> None:
                     "n_evals": result.n_evals,
                 }
             )
-        rows.append({"problem": case, "target": 0.9, "indifference": indifference, **means(runs)})
+        settings = {"target_probability": 0.9, "indifference": indifference}
+        rows.append({"problem": case, **settings, **means(runs)})
     show("branke_zhang_stopping", pd.DataFrame(rows), options)
 
 
 def noises(options: argparse.Namespace) -> None:
-    """Stop at a target of 0.9 on six designs, whose standard normal truths are new in each run."""
+    """Stop when 90% sure of six designs, whose standard normal truths are new in each run."""
     rows = []
     for (name, noise), n_initial in itertools.product(NOISES.items(), (5, 30)):
         runs = []

@@ -9,10 +9,11 @@ import argparse
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 from pymoo.core.problem import Problem
 from scipy import stats
 
-from benchmarks.speed.timing import report
+from benchmarks.papers.study import show
 from mosimopt import Optimizer, PBnB, ReplicatedMOPBnB, SingleObservationMOPBnB
 from mosimopt.problems import AdditiveNoise
 from mosimopt.problems.truth import Formula
@@ -89,16 +90,16 @@ def is_kept(hits: int, runs: int, promise: float) -> bool:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="30 runs of each and not 500, unsaved")
-    quick = parser.parse_args().quick
+    options = parser.parse_args()
     rows, faults = [], []
     for name, (optimizer, problem) in CASES.items():
-        runs, hits, promise = tally(optimizer, problem, 30 if quick else 500)
-        rows.append((f"{name}: share of {runs} runs", hits / runs, f">= {promise:.3g}"))
+        runs, hits, promise = tally(optimizer, problem, 30 if options.quick else 500)
+        rows.append({"case": name, "runs": runs, "share": hits / runs, "stated_bound": promise})
         if not is_kept(hits, runs, promise):
             faults.append(f"The bound is broken for {name}.")
         if name == CONTROL and is_kept(hits, runs, 1 - ERROR_RATE):
             faults.append("The control was not caught.")
-    report("guarantees", rows, save=not quick)
+    show("guarantees", pd.DataFrame(rows), options)
     if faults:
         raise SystemExit(" ".join(faults))
 

@@ -52,7 +52,7 @@ def answer_at(result: Result, sample_size: int, budget: int) -> Array:
 def gd_of_exact_solution(result: Result, count: int) -> float:
     """Return the GD of ``count`` evenly spaced points that solve the run's sample problem exactly.
 
-    Each average is a bowl around a mean target, which three values of it locate.
+    Each average is a bowl around a mean centre, which three values of it locate.
     """
     streams = result.observations["seed"].unique()
     at_0, *at_units = (PROBLEM.simulate(x, streams).mean(axis=0) for x in ([0, 0], [1, 0], [0, 1]))

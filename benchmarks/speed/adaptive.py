@@ -20,13 +20,13 @@ def main() -> None:
     unit = nsga2_time(1 if quick else 3)
     spent = {n: seconds(lambda n=n: fit(n)) for n in (small, medium, large)}
     rows = [
-        (f"{small:,} calls, in NSGA-II times", spent[small] / unit, "<= 10"),
-        (f"{medium:,} calls, in NSGA-II times", spent[medium] / unit, "<= 20"),
-        (f"{large:,} calls over {medium:,}", spent[large] / spent[medium], "<= 12"),
+        (f"{small:,} calls, in NSGA-II times", spent[small] / unit),
+        (f"{medium:,} calls, in NSGA-II times", spent[medium] / unit),
+        (f"{large:,} calls over {medium:,}", spent[large] / spent[medium]),
     ]
     if not quick:
-        rows.append((f"{large:,} calls, peak memory in MB", peak_megabytes(fit, large), "< 1000"))
-    rows.append(("one NSGA-II time, in seconds", unit, ""))
+        rows.append((f"{large:,} calls, peak memory in MB", peak_megabytes(fit, large)))
+    rows.append(("one NSGA-II time, in seconds", unit))
     report("adaptive_speed", rows, save=not quick)
 
 

@@ -54,13 +54,11 @@ def main() -> None:
     classes = [RandomSearch] if quick else [SingleObservationMOPBnB, RandomSearch, NSGA2Baseline]
     calls = 20 if quick else 500
     start_up = wall_time(RandomSearch(max_evals=50, n_jobs=2), 0.02) - 25 * 0.02
-    rows = [("seconds to start two workers, once a process", start_up, "")]
+    rows = [("seconds to start two workers, once a process", start_up)]
     for cls in classes:
         name = cls.__name__
-        rows.append((f"{name}: speed on 2 workers, 20 ms a call", speed_up(cls, calls), ">= 1.8"))
-        rows.append(
-            (f"{name}: % lost with a journal, 5 ms a call", overhead(cls, 3 * calls), "<= 5")
-        )
+        rows.append((f"{name}: speed on 2 workers, 20 ms a call", speed_up(cls, calls)))
+        rows.append((f"{name}: % lost with a journal, 5 ms a call", overhead(cls, 3 * calls)))
     report("driver_speed", rows, save=not quick)
 
 

@@ -34,9 +34,9 @@ def main() -> None:
     direct = min(seconds(partial(evaluate, n_evals, block), repeats) for block in BLOCKS)
     ratio = seconds(partial(fit, max_iter), repeats) / direct
     rows = [
-        (f"millions of calls in {max_iter} iterations", n_evals / 1e6, "4 to 20"),
-        ("time over that of the bare evaluations, at their best block size", ratio, "<= 3"),
-        ("peak MB", peak_megabytes(fit, max_iter), "<= 500"),
+        (f"millions of calls in {max_iter} iterations", n_evals / 1e6),
+        ("time over that of the bare evaluations, at their best block size", ratio),
+        ("peak MB", peak_megabytes(fit, max_iter)),
     ]
     report("replicated_speed", rows, save=not quick)
 

@@ -42,25 +42,22 @@ def main() -> None:
     unit, rows = nsga2_time(1 if quick else 3), []
     for optimizer in (MMOBA(), MMOBA(stage_size=1), MOCBA(), EqualAllocation()):
         measure = f"{optimizer}: {budget:,} calls on 16 designs, in NSGA-II times"
-        target = "<= 3" if measure.startswith("MMOBA()") else ""
         optimizer.set_params(max_evals=budget, random_state=SEED)
         repeats = 1 if quick or optimizer.stage_size else 3
         spent = seconds(lambda o=optimizer: o.fit(SixteenDesigns()), repeats)
-        rows.append((measure, spent / unit, target))
+        rows.append((measure, spent / unit))
     for layout in LAYOUTS:
         small, large = (
             stage_seconds(MMOBA(), designs(count, 2, layout), n_stages) for count in (few, 10 * few)
         )
+        rows.append((f"MMOBA stage, {layout}: {10 * few:,} designs over {few}", large / small))
         rows.append(
-            (f"MMOBA stage, {layout}: {10 * few:,} designs over {few}", large / small, "<= 15")
-        )
-        rows.append(
-            (f"MMOBA stage, {layout}: {10 * few:,} designs, in NSGA-II times", large / unit, "")
+            (f"MMOBA stage, {layout}: {10 * few:,} designs, in NSGA-II times", large / unit)
         )
     for cls, count, n_obj in [(MOCBA, 10 * few, 2), *((MMOBA, 5 * few, d) for d in (3, 4, 5))]:
         spent = stage_seconds(cls(), designs(count, n_obj, "all optimal"), min(n_stages, 5))
         measure = f"{cls.__name__} stage, {count:,} optimal designs, {n_obj} objectives"
-        rows.append((f"{measure}, in NSGA-II times", spent / unit, ""))
+        rows.append((f"{measure}, in NSGA-II times", spent / unit))
     report("selection_speed", rows, save=not quick)
 
 

@@ -45,11 +45,11 @@ def main() -> None:
         small, large = (
             seconds(lambda c=case, n=n: fit(c, n, seeds), 2) / len(seeds) for n in (base, 10 * base)
         )
-        rows.append((f"{case}: {base:,} calls, in NSGA-II times", small / unit, "<= 0.333"))
-        rows.append((f"{case}: {10 * base:,} calls over {base:,}", large / small, "<= 15"))
+        rows.append((f"{case}: {base:,} calls, in NSGA-II times", small / unit))
+        rows.append((f"{case}: {10 * base:,} calls over {base:,}", large / small))
         if not quick or "lattice" in case:
             peak = peak_megabytes(fit, case, 100 * base)
-            rows.append((f"{case}: peak MB for {100 * base:,} calls", peak, "<= 1000"))
+            rows.append((f"{case}: peak MB for {100 * base:,} calls", peak))
     report("single_observation_speed", rows, save=not quick)
 
 

@@ -55,13 +55,11 @@ def call_and_measure(function: Callable[..., Any], *args: Any) -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e6
 
 
-def report(name: str, rows: Iterable[tuple[str, float, str]], *, save: bool) -> None:
-    """Print rows of a measure, its value and its target, and keep them in ``results``."""
-    table = [(measure, f"{value:.4g}", target) for measure, value, target in rows]
-    for measure, value, target in table:
-        print(f"{measure:<72}{value:>10}  {target}")
+def report(name: str, rows: Iterable[tuple[str, float]], *, save: bool) -> None:
+    """Print rows of a measure and its value, and keep them in ``results``."""
+    table = [(measure, f"{value:.4g}") for measure, value in rows]
+    for measure, value in table:
+        print(f"{measure:<72}{value:>10}")
     if save:
         with (RESULTS / f"{name}.csv").open("w", newline="") as file:
-            csv.writer(file, lineterminator="\n").writerows(
-                [("measure", "value", "target"), *table]
-            )
+            csv.writer(file, lineterminator="\n").writerows([("measure", "value"), *table])
