@@ -38,6 +38,14 @@ def test_links_lead_to_files(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_benchmark_commands_lead_to_programs(page):
+    for module in re.findall(r"python -m (benchmarks[\w.]*)", page.read_text(encoding="utf-8")):
+        path = ROOT.joinpath(*module.split("."))
+        file = path / "__main__.py" if path.is_dir() else path.with_suffix(".py")
+        assert "\nif __name__" in file.read_text(encoding="utf-8"), module
+
+
 @pytest.mark.parametrize(
     "module", [mosimopt, mosimopt.problems, mosimopt.metrics, mosimopt.plotting]
 )

@@ -11,12 +11,13 @@ from pathlib import Path
 import pandas as pd
 from joblib import Parallel, delayed
 
-from benchmarks import DOCS, RESULTS
-from benchmarks.scoreboard import report, runs
+from benchmarks import DOCS, RESULTS, pictures
+from benchmarks.scoreboard import picture, report, runs, scores
 from benchmarks.scoreboard.contenders import CONTENDERS, OURS, installed
 from benchmarks.suites import SUITES, case_names
 
 PAGE = DOCS / "benchmarks" / "scoreboard.md"
+PICTURE = pictures.IMAGES / "scoreboard.png"
 
 
 def parse(argv: Sequence[str] | None) -> argparse.Namespace:
@@ -31,8 +32,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
     add("--jobs", type=int, default=1, help="worker processes")
     add("--redo", default=[], help="first forget these optimizers' selected runs", **names)
     add("--csv", type=Path, default=RESULTS / "scoreboard.csv")
-    add("--report", action="store_true", help="run nothing and print the tables")
-    add("--write", action="store_true", help="run nothing and put the tables into the docs")
+    add("--report", action="store_true", help="run nothing and print the full tables")
+    add("--write", action="store_true", help="run nothing and renew the docs' tables and picture")
     add("--quick", action="store_true", help="a few small runs that are not saved")
     options = parser.parse_args(argv)
     options.optimizers = list(dict.fromkeys((options.optimizers or []) + options.redo))
@@ -43,6 +44,8 @@ def parse(argv: Sequence[str] | None) -> argparse.Namespace:
         parser.error(f"{name} needs Optuna: pip install 'mosimopt[benchmarks]'")
     if min(options.budgets) < 1:
         parser.error(f"budgets must be at least 1, got {min(options.budgets)}")
+    if (options.report or options.write) and not scores.split(runs.read(options.csv)):
+        parser.error(f"{options.csv} holds no scored run; make some first, or name another --csv")
     return options
 
 
@@ -52,13 +55,23 @@ def main(argv: Sequence[str] | None = None) -> None:
         names = options.optimizers or ["NSGA2-x1", "RTEA", OURS]
         jobs = [runs.Job("hard", "lattice", name, 200, seed=0) for name in names]
         rows = pd.DataFrame([runs.run(job, timed=False) for job in jobs], columns=runs.COLUMNS)
-        print(report.error_table(rows, "hard", 200))
+        print(report.error_table(scores.Scores("hard", 200, rows)))
     elif options.write:
-        report.write_into(PAGE, report.report(runs.read(options.csv)))
+        write(runs.read(options.csv))
     elif options.report:
-        print(report.report(runs.read(options.csv)))
+        print(report.full(runs.read(options.csv)))
     else:
         fill(options)
+
+
+def write(rows: pd.DataFrame) -> None:
+    """Renew the page's tables and its picture, or neither if no suite is complete."""
+    try:
+        figure = picture.draw(rows)
+    except ValueError as error:
+        raise SystemExit(f"{error} Use --report to see the runs so far.") from error
+    report.write_into(PAGE, report.summary(rows))
+    pictures.save(figure, PICTURE, dpi=90)
 
 
 def fill(options: argparse.Namespace) -> None:

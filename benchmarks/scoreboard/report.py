@@ -1,174 +1,155 @@
-"""The scoreboard's tables, in Markdown."""
+"""The scoreboard in Markdown: a summary for the docs, and the full tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Mapping, Sequence
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from scipy.stats import gmean
 
-from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
-from benchmarks.scoreboard.runs import BUDGETS
-from benchmarks.suites import SUITES, case_names
+from benchmarks.scoreboard.contenders import OURS, OURS_HIDDEN
+from benchmarks.scoreboard.scores import ORDER, RIVALS, TUNED, Scores, split, summaries
 
 START, END = "<!-- scoreboard:start -->", "<!-- scoreboard:end -->"
-#: Errors below this count as this, so that one exact front does not decide a geometric mean.
-FLOOR = 1e-4
-#: Flat almost everywhere: shown in the tables and left out of the means.
-UNSOLVED = "ff-10"
-PEERS = [name for name in CONTENDERS if name not in (OURS, OURS_HIDDEN)]
 SHORT = {
     OURS: "Adaptive",
     OURS_HIDDEN: "Adaptive, hidden",
+    TUNED: "NSGA2, tuned",
     "RandomSearch": "Random",
     "SingleObservationMOPBnB": "MOPBnB single",
     "ReplicatedMOPBnB": "MOPBnB repl.",
     "SAATrustRegion": "SAA",
 }
-Target = tuple[str, float, str, float]
 
 
-def medians(runs: pd.DataFrame, suite: str, budget: int, column: str = "error") -> pd.DataFrame:
-    """Return the median over seeds, with a row for every case and a column for every optimizer."""
-    return _by_case(runs, suite, budget, column, "median")
+def summary(runs: pd.DataFrame) -> str:
+    """Return the generated part of the docs' page: a table a suite, and the losses."""
+    suites = split(runs)
+    sections = {
+        f"{name.capitalize()} suite": summary_table(tables)
+        for name, suite in suites.items()
+        if (tables := summaries(suite))
+    }
+    sections["Losses"] = loss_table([scores for suite in suites.values() for scores in suite])
+    return _sections(sections)
 
 
-def _by_case(runs: pd.DataFrame, suite: str, budget: int, column: str, how: str) -> pd.DataFrame:
-    chosen = runs[(runs["suite"] == suite) & (runs["budget"] == budget)]
-    table = chosen.groupby(["case", "optimizer"])[column].agg(how).unstack()
-    return table.reindex(index=case_names(suite), columns=[OURS, OURS_HIDDEN, *PEERS]).astype(float)
+def full(runs: pd.DataFrame) -> str:
+    """Return the summary, and then every figure case by case."""
+    everything = [scores for suite in split(runs).values() for scores in reversed(suite)]
+    sections = {"A peer's error over ours: geometric mean (lowest case)": lead_table(everything)}
+    for title, table in (("Front error", error_table), ("Coverage", coverage_table)):
+        for scores in everything:
+            sections[f"{title}: {scores.suite} suite, {scores.budget:,} calls"] = table(scores)
+    sections["Cases, seeds and median NSGA-II times a run"] = effort_table(runs)
+    return f"{summary(runs)}\n\n{_sections(sections)}"
 
 
-def _errors(runs: pd.DataFrame, suite: str, budget: int) -> pd.DataFrame:
-    return medians(runs, suite, budget).drop(UNSOLVED, errors="ignore").clip(lower=FLOOR)
-
-
-def geometric_mean(values: pd.Series) -> float:
-    """Return NaN if any case is missing, since a mean over other cases would not compare."""
-    return float(np.exp(np.log(values).mean(skipna=False)))
-
-
-def targets(runs: pd.DataFrame, ours: str) -> Iterator[Target]:
-    """Yield what is measured, its value, and the side of the limit on which it should lie."""
-    papers, hard = _errors(runs, "papers", 10_000), _errors(runs, "hard", 10_000)
-    tuned = papers[list(NSGA2_NAMES)].min(axis=1)
-    early = _errors(runs, "papers", 1_000)[ours]
-    for what, ratios, least in [
-        ("Papers, 10,000 calls: tuned NSGA-II's error over ours", tuned / papers[ours], 7),
-        ("Papers, 10,000 calls: RTEA's error over ours", papers["RTEA"] / papers[ours], 2.5),
-        ("Papers: tuned NSGA-II's error at 10,000 calls over ours at 1,000", tuned / early, 4),
-    ]:
-        yield what, geometric_mean(ratios), ">=", least
-    lead = hard[PEERS].min(axis=1) / hard[ours]
-    yield "Hard, 10,000 calls: the best peer's error over ours", geometric_mean(lead), ">=", 3
-    yield "The same on our worst case", lead.min(skipna=False), ">=", 1
-    small = _errors(runs, "papers", 200)[ours]
-    yield "200 calls: error on zdt1-5", small["zdt1-5"], "<=", 0.017
-    yield "200 calls: error on ff-2", small["ff-2"], "<=", 0.005
-    hard = _errors(runs, "hard", 200)
-    over_tpe = (hard["TPE"] / hard[ours]).min(skipna=False)
-    yield "Hard, 200 calls: TPE's error over ours on our worst case", over_tpe, ">", 1
-    for budget in BUDGETS:
-        shares = _coverage(runs, budget)[ours].drop(case_names("holdout"))
-        yield f"Coverage at {budget:,} calls: lowest case", shares.min(), ">=", 0.9
-        yield f"Coverage at {budget:,} calls: mean of the cases", shares.mean(), "<=", 0.98
-    times = {b: medians(runs, "papers", b, "nsga2_times")[ours] for b in (200, 10_000, 100_000)}
-    long, usual = times[100_000]["zdt1-5"], times[10_000]["zdt1-5"]
-    yield "NSGA-II times for 10,000 calls of zdt1-5", usual, "<=", 20
-    yield "NSGA-II times for 200 calls of zdt1-5", times[200]["zdt1-5"], "<=", 10
-    yield "Time for 100,000 calls of zdt1-5 over time for 10,000", long / usual, "<=", 12
-    peak = medians(runs, "papers", 100_000, "peak_mb")[ours]["zdt1-5"]
-    yield "Peak megabytes of the process at 100,000 calls", peak, "<=", 1000
-
-
-def _coverage(runs: pd.DataFrame, budget: int) -> pd.DataFrame:
-    return pd.concat([_by_case(runs, suite, budget, "coverage", "mean") for suite in SUITES])
-
-
-def target_table(runs: pd.DataFrame) -> str:
-    """Set every measured figure beside its target."""
+def summary_table(tables: Mapping[int, pd.DataFrame]) -> str:
+    """Show each optimizer's mean and worst case by budget, and more at the largest budget."""
+    last = max(tables)
     rows = []
-    for shown, hidden in zip(targets(runs, OURS), targets(runs, OURS_HIDDEN), strict=True):
-        what, _, side, limit = shown
-        rows.append([what, f"{side} {limit:g}", _verdict(*shown[1:]), _verdict(*hidden[1:])])
-    for budget in BUDGETS[1:]:
-        holdout = _errors(runs, "holdout", budget)
-        lead = holdout[PEERS].min(axis=1) / holdout[OURS]
-        what = f"Holdout, {budget:,} calls: the best peer's error over ours"
-        rows.append([what, "none", _number(geometric_mean(lead)), "-"])
-        rows.append(["The same on our worst case", "none", _number(lead.min(skipna=False)), "-"])
-    return _markdown(["measure", "target", OURS, "with streams hidden"], rows)
+    for name in ORDER:
+        if any(name in table.index for table in tables.values()):
+            cells = [_mean_and_worst(table, name) for table in tables.values()]
+            rows.append([SHORT.get(name, name), *cells, *_details(tables[last], name)])
+    budgets = [f"{budget:,} calls" for budget in tables]
+    details = ["worst case", "worst run", "coverage (lowest)", "seeds"]
+    return _markdown(["optimizer", *budgets, *details], rows)
 
 
-def _verdict(value: float, side: str, limit: float) -> str:
-    if np.isnan(value):
+def _mean_and_worst(table: pd.DataFrame, name: str) -> str:
+    if name not in table.index:
         return "-"
-    met = {">=": value >= limit, ">": value > limit, "<=": value <= limit}[side]
-    return f"{_number(value)} ({'met' if met else '**missed**'})"
+    mean, worst = table.loc[name, ["mean", "worst"]]
+    return f"{_marked(mean, table['mean'].min())} ({_number(worst)})"
 
 
-def error_table(runs: pd.DataFrame, suite: str, budget: int) -> str:
-    """Show each case's median front error, with the lowest in bold."""
-    table = medians(runs, suite, budget).dropna(axis=1, how="all").dropna(how="all")
-    table.loc["geometric mean"] = _errors(runs, suite, budget).apply(geometric_mean)
-    rows = [
-        [str(case), *(f"**{_number(v)}**" if v == row.min() else _number(v) for v in row)]
-        for case, row in table.iterrows()
+def _details(table: pd.DataFrame, name: str) -> list[str]:
+    if name not in table.index:
+        return ["-"] * 4
+    row = table.loc[name]
+    lowest = f"{_share(row['lowest_coverage'])}, {row['lowest_coverage_case']}"
+    return [
+        row["worst_case"],
+        _number(row["worst_run"]),
+        "-" if np.isnan(row["coverage"]) else f"{_share(row['coverage'])} ({lowest})",
+        _span(row["fewest_seeds"], row["most_seeds"]),
     ]
+
+
+def loss_table(everything: Sequence[Scores]) -> str:
+    """Show every case and budget at which a peer's median error is below ours."""
+    rows = []
+    for ours, scores in product(RIVALS, everything):
+        for case, error, peer, best in scores.losses(ours):
+            where = [SHORT[ours], scores.suite, case, f"{scores.budget:,}"]
+            rival = [SHORT.get(peer, peer), _number(best), f"{error / best:.1f}"]
+            rows.append([*where, _number(error), *rival])
+    if not rows:
+        return f"No peer has a lower median error than `{OURS}` in any case that both ran."
+    header = ["optimizer", "suite", "case", "calls", "error", "best peer", "its error", "ratio"]
+    return f"Wherever a peer has a lower median error than `{OURS}`:\n\n{_markdown(header, rows)}"
+
+
+def lead_table(everything: Iterable[Scores]) -> str:
+    """Show how many times larger the peers' errors are than ours."""
+    rows = []
+    for scores in everything:
+        for ours, rivals in RIVALS.items():
+            leads = [scores.lead(ours, peers) for peers in (rivals, [TUNED], ["RTEA"])]
+            if any(len(lead) for lead in leads):
+                cells = [f"{gmean(x):.2f} ({x.min():.2f})" if len(x) else "-" for x in leads]
+                rows.append([scores.suite, f"{scores.budget:,}", SHORT[ours], *cells])
+    return _markdown(["suite", "calls", "ours", "best of each case", SHORT[TUNED], "RTEA"], rows)
+
+
+def error_table(scores: Scores) -> str:
+    """Show each case's median front error, with the lowest in bold."""
+    table = _filled(scores.by_case())
+    table.loc["geometric mean"] = scores.summary()["mean"]
+    rows = [[str(case), *(_marked(v, row.min()) for v in row)] for case, row in table.iterrows()]
     return _markdown(["case", *(SHORT.get(name, name) for name in table.columns)], rows)
 
 
-def coverage_table(runs: pd.DataFrame) -> str:
-    """Show how often ``F +- 1.96 F_se`` holds the truth, with RTEA's sample means beside ours."""
-    columns = {
-        f"{SHORT.get(name, name)}, {budget:,}": _coverage(runs, budget)[name]
-        for name, budgets in ((OURS, BUDGETS), (OURS_HIDDEN, BUDGETS), ("RTEA", BUDGETS[-1:]))
-        for budget in budgets
-    }
-    table = pd.DataFrame(columns).dropna(axis=1, how="all").dropna(how="all")
-    rows = [
-        [str(case), *("-" if np.isnan(v) else f"{v:.0%}" for v in row)]
-        for case, row in table.iterrows()
-    ]
-    return _markdown(["case", *table.columns], rows)
+def coverage_table(scores: Scores) -> str:
+    """Show how often ``F +- 1.96 F_se`` holds the truth in each case."""
+    table = _filled(scores.by_case("coverage", "mean"))
+    rows = [[str(case), *map(_share, row)] for case, row in table.iterrows()]
+    return _markdown(["case", *(SHORT.get(name, name) for name in table.columns)], rows)
 
 
 def effort_table(runs: pd.DataFrame) -> str:
     """Show how many seeds stand behind each optimizer's cells, and what a run takes."""
-    rows = []
-    for name in (OURS, OURS_HIDDEN, *PEERS):
-        own = runs[(runs["optimizer"] == name) & runs["error"].notna()]
-        cells = []
-        for budget in BUDGETS:
-            chosen = own[own["budget"] == budget]
-            seeds = chosen.groupby("case").size()
-            span = " to ".join(map(str, sorted({seeds.min(), seeds.max()})))
-            cost = _number(chosen["nsga2_times"].median())
-            cells.append(f"{len(seeds)} cases, {span} seeds, {cost}" if len(chosen) else "-")
+    scored = runs[runs["error"].notna()]
+    budgets, rows = sorted(scored["budget"].unique()), []
+    for name in ORDER:
+        own = scored[scored["optimizer"] == name]
         if len(own):
-            rows.append([name, *cells])
-    return _markdown(["optimizer", *(f"{budget:,} calls" for budget in BUDGETS)], rows)
+            rows.append([name, *(_effort(own[own["budget"] == budget]) for budget in budgets)])
+    return _markdown(["optimizer", *(f"{budget:,} calls" for budget in budgets)], rows)
 
 
-def report(runs: pd.DataFrame) -> str:
-    """Return all the tables."""
-    sections = {"Targets": target_table(runs)}
-    for suite in SUITES:
-        for budget in reversed(BUDGETS):
-            if medians(runs, suite, budget).notna().any(axis=None):
-                title = f"Front error: {suite} suite, {budget:,} calls"
-                sections[title] = error_table(runs, suite, budget)
-    sections["Coverage of F +- 1.96 F_se"] = coverage_table(runs)
-    sections["Cases, seeds and median NSGA-II times a run"] = effort_table(runs)
-    return "\n\n".join(f"### {title}\n\n{table}" for title, table in sections.items())
+def _effort(runs: pd.DataFrame) -> str:
+    if runs.empty:
+        return "-"
+    seeds, cost = runs.groupby("case").size(), _number(runs["nsga2_times"].median())
+    return f"{len(seeds)} cases, {_span(seeds.min(), seeds.max())} seeds, {cost}"
 
 
 def write_into(page: Path, text: str) -> None:
     """Replace what stands between the page's two markers."""
-    before, _, rest = page.read_text().partition(START)
+    before, _, rest = page.read_text(encoding="utf-8").partition(START)
     _, found, after = rest.partition(END)
     if not found:
         raise ValueError(f"{page} has no place for the tables. Add the lines {START} and {END}.")
-    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}")
+    page.write_text(f"{before}{START}\n\n{text}\n\n{END}{after}", encoding="utf-8")
+
+
+def _filled(table: pd.DataFrame) -> pd.DataFrame:
+    """Keep the cases and the optimizers that were run."""
+    return table.drop(columns=TUNED).dropna(axis=1, how="all").dropna(how="all")
 
 
 def _number(value: float) -> str:
@@ -178,5 +159,21 @@ def _number(value: float) -> str:
     return f"{value:.{decimals}f}"
 
 
-def _markdown(header: list[str], rows: list[list[str]]) -> str:
+def _marked(value: float, best: float) -> str:
+    return f"**{_number(value)}**" if value == best else _number(value)
+
+
+def _share(value: float) -> str:
+    return "-" if np.isnan(value) else f"{value:.0%}"
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:.0f}" if low == high else f"{low:.0f} to {high:.0f}"
+
+
+def _sections(sections: Mapping[str, str]) -> str:
+    return "\n\n".join(f"### {title}\n\n{text}" for title, text in sections.items())
+
+
+def _markdown(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     return "\n".join(f"| {' | '.join(row)} |" for row in (header, ["---"] * len(header), *rows))

@@ -95,7 +95,7 @@ def run(job: Job, timed: bool = True) -> dict[str, Any]:
 
 
 def coverage(result: Any, problem: Any) -> float:
-    """Return the share of ``F`` within 1.96 ``F_se`` of the truth. An unknown error is a miss."""
+    """Return the share of ``F`` within 1.96 ``F_se`` of the truth. A NaN error covers nothing."""
     if not len(result.F):
         return np.nan
     truth = problem.expected(result.X)

@@ -1,11 +1,13 @@
+import sys
 from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
 import pytest
 
-from benchmarks.scoreboard import report, runs
-from benchmarks.scoreboard.__main__ import main
+from benchmarks import RESULTS, suites
+from benchmarks.scoreboard import __main__ as command
+from benchmarks.scoreboard import picture, report, runs, scores
 from benchmarks.scoreboard.contenders import CONTENDERS, OURS, OURS_HIDDEN
 from benchmarks.suites import SUITES, build
 from mosimopt.metrics import FrontError
@@ -20,13 +22,13 @@ def fill(tmp_path, monkeypatch):
     made, run = [], runs.run
     monkeypatch.setattr(runs, "run", lambda job: made.append(job) or run(job))
 
-    def command(more):
+    def call(more):
         made.clear()
         selection = ["--cases", "lattice", "basin", "--budgets", "100", "--seeds", "2"]
-        main(["--csv", str(tmp_path / "runs.csv"), *selection, *more.split()])
+        command.main(["--csv", str(tmp_path / "runs.csv"), *selection, *more.split()])
         return list(made), runs.read(tmp_path / "runs.csv")
 
-    return command
+    return call
 
 
 def test_resumes_after_a_kill_in_mid_line_to_the_same_figures(fill, tmp_path):
@@ -68,7 +70,7 @@ def test_tpe_is_driven_within_the_budget(case):
     assert np.isfinite(FrontError()(optimizer, problem))
 
 
-def test_coverage_counts_an_unknown_error_as_a_miss():
+def test_an_unknown_standard_error_covers_nothing():
     problem = SimpleNamespace(expected=lambda X: np.ones((2, 2)))
     F, se = np.array([[1.19, 1.2], [1.0, 1.0]]), np.array([[0.1, 0.1], [np.nan, 0.0]])
     assert runs.coverage(SimpleNamespace(X=None, F=F, F_se=se), problem) == 0.5
@@ -76,29 +78,117 @@ def test_coverage_counts_an_unknown_error_as_a_miss():
 
 def made_up_runs():
     """Ours scores 0.01, tuned NSGA-II 0.08, RTEA 0.02, and everything else 0.5."""
-    errors = {OURS: 0.01, OURS_HIDDEN: 0.04, "NSGA2-x5": 0.08, "RTEA": 0.02}
+    errors = {OURS: 0.01, OURS_HIDDEN: 0.015, "NSGA2-x5": 0.08, "RTEA": 0.02}
     rows = pd.DataFrame(runs.plan(SUITES, None, list(CONTENDERS), runs.BUDGETS, 3))
     rows["error"] = rows["optimizer"].map(errors).fillna(0.5)
     rows.loc[rows["seed"] == runs.FIRST_SEED, "error"] *= 50  # a median ignores it
-    rows.loc[rows["case"] == report.UNSOLVED, "error"] = 0.788
+    rows.loc[rows["case"].isin(scores.UNSOLVED), "error"] = 0.788
     rows.loc[(rows["case"] == "kink") & (rows["optimizer"] == OURS), "error"] = 0.04
     rows["coverage"] = np.where(rows["case"] == "skewed", 0.8, 0.95)
     return rows.assign(nsga2_times=2.0, peak_mb=100)
 
 
-def test_targets_match_ratios_worked_out_by_hand():
-    values = [value for _, value, _, _ in report.targets(made_up_runs(), OURS)]
-    hard_lead = (2**13 * 0.5) ** (1 / 14)
-    mean_coverage = (25 * 0.95 + 0.8) / 26
-    assert values[:10] == pytest.approx(
-        [8, 2, 8, hard_lead, 0.5, 0.01, 0.01, 12.5, 0.8, mean_coverage]
-    )
-    assert "| >= 7 | 8.00 (met) | 2.00 (**missed**) |" in report.target_table(made_up_runs())
+def at(rows, suite, budget):
+    return next(part for part in scores.split(rows)[suite] if part.budget == budget)
 
 
-def test_a_missing_case_gives_no_ratio_rather_than_a_flattering_one():
+def test_a_summary_matches_figures_worked_out_by_hand():
+    summary = at(made_up_runs(), "hard", 10_000).summary()
+    assert summary.loc[OURS].to_dict() == {
+        "mean": pytest.approx((0.01**13 * 0.04) ** (1 / 14)),
+        "worst": 0.04,
+        "worst_case": "kink",
+        "worst_run": 0.5,
+        "coverage": pytest.approx((13 * 0.95 + 0.8) / 14),
+        "lowest_coverage": pytest.approx(0.8),
+        "lowest_coverage_case": "skewed",
+        "fewest_seeds": 3,
+        "most_seeds": 3,
+    }
+    row = "| **0.0110** (0.0400) | kink | 0.500 | 94% (80%, skewed) | 3 |"
+    assert row in report.summary(made_up_runs())
+
+
+def test_the_unsolved_case_is_not_the_worst_case_but_can_be_a_loss():
+    rows = made_up_runs()
+    rows.loc[(rows["case"] == "ff-10") & (rows["optimizer"] == "SAATrustRegion"), "error"] = 0.1
+    papers = at(rows, "papers", 200)
+    assert papers.summary().loc[OURS, "worst"] == 0.01
+    assert papers.losses(OURS) == [("ff-10", 0.788, "SAATrustRegion", 0.1)]
+    assert papers.losses(OURS_HIDDEN) == []
+
+
+def test_tuned_nsga2_is_the_best_by_median_in_each_case():
+    rows = made_up_runs()
+    rows.loc[(rows["case"] == "five") & (rows["optimizer"] == "NSGA2-x20"), "error"] = 0.05
+    tuned = at(rows, "hard", 1_000).by_case()[scores.TUNED]
+    assert (tuned["five"], set(tuned.drop("five"))) == (0.05, {0.08})
+
+
+def test_leads_and_losses_are_against_the_best_peer():
+    hard = at(made_up_runs(), "hard", 10_000)
+    assert hard.lead(OURS, scores.PEERS).value_counts().to_dict() == {2: 13, 0.5: 1}
+    assert hard.losses(OURS) == [("kink", 0.04, "RTEA", 0.02)]
+
+
+def test_a_missing_case_gives_no_mean_rather_than_a_flattering_one():
     rows = made_up_runs().query(f"not (case == 'kink' and optimizer == '{OURS}')")
-    assert np.isnan([value for _, value, _, _ in report.targets(rows, OURS)][3:5]).all()
+    hard = at(rows, "hard", 10_000)
+    assert OURS not in hard.summary().index
+    assert hard.lead(OURS, scores.PEERS).empty
+
+
+def test_a_run_with_no_feasible_solution_shows_as_the_worst_run():
+    rows = made_up_runs()
+    lost = rows.query(f"case == 'wedge' and optimizer == '{OURS}' and seed == {runs.FIRST_SEED}")
+    rows.loc[lost.index, ["error", "coverage"]] = np.inf, np.nan
+    summary = at(rows, "holdout", 10_000).summary().loc[OURS]
+    assert (summary["worst"], summary["worst_run"]) == (0.01, np.inf)
+
+
+def test_a_new_suite_with_its_own_budgets_gets_a_table_and_a_column(monkeypatch):
+    monkeypatch.setitem(sys.modules, "benchmarks.suites.new", SimpleNamespace(CASES=["a", "b"]))
+    for module in (suites, scores):
+        monkeypatch.setattr(module, "SUITES", (*SUITES, "new"))
+    new = pd.DataFrame(runs.plan(["new"], None, [OURS], [50, 500], 2))
+    rows = pd.concat([made_up_runs(), new.assign(error=new["budget"] ** -1.0)])
+    assert "### New suite\n\n| optimizer | 50 calls | 500 calls |" in report.full(rows)
+    (ax,) = (ax for ax in picture.draw(rows).axes if ax.get_title() == "New suite")
+    assert ax.lines[0].get_xydata() == pytest.approx(np.array([[50, 0.02], [500, 0.002]]))
+
+
+def test_the_page_shows_the_stored_runs():
+    """If it does not: python -m benchmarks.scoreboard --write"""
+    stored = report.summary(runs.read(RESULTS / "scoreboard.csv"))
+    assert stored in command.PAGE.read_text(encoding="utf-8")
+
+
+@pytest.fixture
+def page(tmp_path, monkeypatch):
+    monkeypatch.setattr(command, "PAGE", tmp_path / "page.md")
+    monkeypatch.setattr(command, "PICTURE", tmp_path / "picture.png")
+    command.PAGE.write_text(f"{report.START}\nstale\n{report.END}\n")
+    return command.PAGE
+
+
+def test_write_renews_the_page_and_the_picture(page, tmp_path):
+    made_up_runs().to_csv(tmp_path / "runs.csv", index=False)
+    command.main(["--write", "--csv", str(tmp_path / "runs.csv")])
+    assert "| Adaptive | hard | kink | 200 | 0.0400 | RTEA | 0.0200 | 2.0 |" in page.read_text()
+    assert command.PICTURE.read_bytes().startswith(b"\x89PNG")
+
+
+def test_too_few_runs_can_be_reported_but_do_not_empty_the_page(page, tmp_path, capsys):
+    csv = ["--csv", str(tmp_path / "runs.csv")]
+    with pytest.raises(SystemExit):
+        command.main(["--write", *csv])
+    assert "runs.csv holds no scored run" in capsys.readouterr().err
+    made_up_runs().query("case == 'kink'").to_csv(tmp_path / "runs.csv", index=False)
+    with pytest.raises(SystemExit, match="every case of a suite"):
+        command.main(["--write", *csv])
+    command.main(["--report", *csv])
+    assert "| kink | 0.0400 |" in capsys.readouterr().out
+    assert "stale" in page.read_text()
 
 
 def test_tables_replace_only_what_stands_between_the_markers(tmp_path):
