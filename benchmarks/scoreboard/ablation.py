@@ -1,8 +1,8 @@
-"""What each part of AdaptiveParetoSearch is worth: its results with one part switched off."""
+"""What each part of AdaptiveParetoSearch is worth: its results with the part's constants set to off."""
 
 import argparse
 import warnings
-from dataclasses import fields
+from dataclasses import replace
 from itertools import product
 from typing import Any
 
@@ -16,12 +16,35 @@ from benchmarks.scoreboard.runs import FIRST_SEED, coverage
 from benchmarks.suites import build
 from mosimopt import AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
-from mosimopt.optimizers.adaptive.parts import Parts
+from mosimopt.optimizers.adaptive.tuning import Tuning
 from mosimopt.problems import AdditiveNoise
 
-BUDGET, N_SEEDS = 2_000, 3
+BUDGET, N_SEEDS = 2_000, 5
 CASES = ("kink", "basin", "units", "ff-5", "zdt4")
 WHOLE = "nothing"
+#: For each part, the values by group of ``Tuning`` that switch it off.
+PARTS: dict[str, dict[str, dict[str, Any]]] = {
+    WHOLE: {},
+    "distances": {"fitting": {"distance_weight": 0.0}},
+    "acquisition": {"acquisition": {"rule_shares": (0.0, 0.0, 1.0), "optimistic_share": 0.0}},
+    "exploration": {
+        "shares": dict.fromkeys(
+            [
+                *("scatter", "scatter_converged", "scatter_without_signal"),
+                *("basins", "basins_converged", "ends", "surprises"),
+            ],
+            0.0,
+        )
+    },
+    "mutants": {"shares": {"mutants": 0.0, "max_extra_mutants": 0.0}},
+    "common streams": {"stages": {"stream_group": 1, "constrained_stream_group": 1}},
+    "validation": {"stages": {"validation_ratio": 0.0}},
+    "doubtful ends": {
+        "comparison": {"least_price": np.inf},
+        "reporting": {"slope_ratio": 0.0, "lattice_slope_ratio": 0.0},
+    },
+    "confirmation": {"stages": {"confirmation_share": 0.0}},
+}
 
 
 def case(name: str, seed: int) -> Problem:
@@ -32,8 +55,8 @@ def case(name: str, seed: int) -> Problem:
 
 
 def run(off: str, name: str, seed: int, budget: int) -> dict[str, Any]:
-    parts = Parts() if off == WHOLE else Parts(**{off: False})
-    ablated = type("Ablated", (AdaptiveParetoSearch,), {"_parts": parts})
+    groups = {name: replace(getattr(Tuning(), name), **new) for name, new in PARTS[off].items()}
+    ablated = type("Ablated", (AdaptiveParetoSearch,), {"_tuning": Tuning(**groups)})
     problem = case(name, seed)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", UserWarning)
@@ -55,9 +78,8 @@ def main() -> None:
     parser.add_argument("--quick", action="store_true", help="one small case, unsaved")
     quick = parser.parse_args().quick
     budget, n_seeds, cases = (36, 1, CASES[:1]) if quick else (BUDGET, N_SEEDS, CASES)
-    switches = [WHOLE, *(field.name for field in fields(Parts))]
     rows = []
-    for seed, name, off in product(range(FIRST_SEED, FIRST_SEED + n_seeds), cases, switches):
+    for seed, name, off in product(range(FIRST_SEED, FIRST_SEED + n_seeds), cases, PARTS):
         rows.append(run(off, name, seed, budget))
         if not quick:
             pd.DataFrame(rows).to_csv(RESULTS / "ablation.csv", index=False, float_format="%.4g")

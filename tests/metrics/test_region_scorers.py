@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from benchmarks.branch_and_bound_guarantees import Needle
+from benchmarks.papers.guarantees import Needle
 from mosimopt import PBnB, RandomSearch, ReplicatedMOPBnB, compare
 from mosimopt.core.regions import Regions
 from mosimopt.metrics import Concentration, Margin, VolumeRatio

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from benchmarks.reproduce_branke_zhang import along
+from benchmarks.papers.branke_zhang import along
 from mosimopt import MMOBA, MOCBA, EqualAllocation
 from mosimopt.metrics import CorrectSelection
 from mosimopt.optimizers.selection.change import log_change_probability
