@@ -140,7 +140,7 @@ class SAATrustRegion(Optimizer):
                 "of its noise, so replications are independent and the models may fit noise. Use a "
                 "SimulationProblem that draws from its rng, or AdaptiveParetoSearch. If the "
                 "problem has no noise, sample_size=1 is enough.",
-                stacklevel=4,
+                stacklevel=5,
             )
         return TrustRegionSearch(context, self, self._start_in(context.schema.space))
 
