@@ -1,13 +1,13 @@
 """The estimator of the SAA trust-region method: its parameters and their checks."""
 
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar
 
 import numpy as np
 
-from mosimopt.core.parameters import BOOLEAN, CALLABLE, Rule, integer, number, one_of
+from mosimopt.core.parameters import BOOLEAN, CALLABLE, Rule, number, one_of
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.space import Space
@@ -15,12 +15,10 @@ from mosimopt.core.types import Array
 from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.trust_region.design import design_size
+from mosimopt.optimizers.trust_region.settings import SAMPLE_SIZE, Schedule, Settings, size_at
 from mosimopt.optimizers.trust_region.steps import TrustRegionSearch
 
-_LARGEST_SAMPLE = 10**6
-_SAMPLE_SIZE = integer(1, _LARGEST_SAMPLE)
 _RADIUS = number(1e-8, 0.5, ends="[]")
-_FIRST_SIZE, _ITERATIONS_TO_DOUBLE = 5, 10
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -90,7 +88,7 @@ class SAATrustRegion(Optimizer):
     (True, {20})
     """
 
-    sample_size: int | Literal["growing"] | Callable[[int], int] = 10
+    sample_size: Schedule = 10
     x0: Any = None
     radius: float = 0.1
     min_radius: float = 1e-5
@@ -102,7 +100,7 @@ class SAATrustRegion(Optimizer):
     ends_first: bool = True
 
     _rules: ClassVar[Mapping[str, Rule]] = {
-        "sample_size": _SAMPLE_SIZE | one_of("growing") | CALLABLE,
+        "sample_size": SAMPLE_SIZE | one_of("growing") | CALLABLE,
         "radius": _RADIUS,
         "min_radius": _RADIUS,
         "max_radius": _RADIUS,
@@ -131,7 +129,7 @@ class SAATrustRegion(Optimizer):
         self._start_in(schema.space)
 
     def _least_evals(self, schema: Schema) -> int:
-        return self._size_at(1) * (1 + design_size(schema.space.n_var) + 3)
+        return size_at(self.sample_size, 1) * (1 + design_size(schema.space.n_var) + 3)
 
     def _search(self, context: Context) -> Search:
         if not context.controls_noise:
@@ -142,7 +140,20 @@ class SAATrustRegion(Optimizer):
                 "problem has no noise, sample_size=1 is enough.",
                 stacklevel=5,
             )
-        return TrustRegionSearch(context, self, self._start_in(context.schema.space))
+        settings = Settings(
+            sample_size=self.sample_size,
+            x0=self.x0,
+            start=self._start_in(context.schema.space),
+            radius=self.radius,
+            min_radius=self.min_radius,
+            max_radius=self.max_radius,
+            success_ratio=self.success_ratio,
+            shrink_factor=self.shrink_factor,
+            growth_factor=self.growth_factor,
+            min_isolation=self.min_isolation,
+            ends_first=self.ends_first,
+        )
+        return TrustRegionSearch(context, settings)
 
     def _start_in(self, space: Space) -> Array:
         if self.x0 is None:
@@ -156,13 +167,3 @@ class SAATrustRegion(Optimizer):
                 f"SAATrustRegion's x0 must be one point within the bounds, got {self.x0!r}. {error}"
             ) from None
         return X
-
-    def _size_at(self, iteration: int) -> int:
-        size = self.sample_size
-        if isinstance(size, str):
-            doublings = (iteration - 1) // _ITERATIONS_TO_DOUBLE
-            return min(_FIRST_SIZE * 2**doublings, _LARGEST_SAMPLE)
-        if callable(size):
-            size = size(iteration)
-            _SAMPLE_SIZE.check(f"sample_size({iteration})", size)
-        return int(size)

@@ -1,7 +1,7 @@
 """The eight steps of Kim and Ryu (2011), Section 3.3. Lengths are in the unit cube."""
 
 import warnings
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -13,9 +13,7 @@ from mosimopt.optimizers.trust_region.functions import Functions
 from mosimopt.optimizers.trust_region.isolation import most_isolated
 from mosimopt.optimizers.trust_region.quadratic import fit_quadratics, minimise
 from mosimopt.optimizers.trust_region.sample import Sample
-
-if TYPE_CHECKING:
-    from mosimopt.optimizers.trust_region.saa import SAATrustRegion
+from mosimopt.optimizers.trust_region.settings import Settings, size_at
 
 # The criticality step's constants, which the paper leaves open.
 MU, BETA, OMEGA = 100.0, 10.0, 0.1
@@ -32,11 +30,11 @@ Stage = Literal["start", "growth", "design", "solutions", "finished"]
 class TrustRegionSearch(Search):
     """Runs the steps in order, and pauses wherever one needs the points ``_wanted`` simulated."""
 
-    def __init__(self, context: Context, settings: "SAATrustRegion", x0: Array) -> None:
+    def __init__(self, context: Context, settings: Settings) -> None:
         super().__init__(context)
         self.settings = settings
         self.iteration = 1
-        self.sample = Sample(context, settings._size_at(1))
+        self.sample = Sample(context, size_at(settings.sample_size, 1))
         self.front = np.empty(0, dtype=np.int64)  # ids, in order of the first objective
         self.radii = np.empty(0)  # one for each of them
         self._new: dict[int, float] = {}  # this iteration's usable points, with their radii
@@ -44,7 +42,7 @@ class TrustRegionSearch(Search):
         self._advancing: set[int] = set()  # unvisited points that a full step on f_1 or f_2 gave
         self._reported = 0
         self._answer: Answer | None = None
-        self._wait_for("start", x0)
+        self._wait_for("start", settings.start)
 
     def _wait_for(self, stage: Stage, X: Array) -> None:
         self._stage, self._wanted = stage, X
@@ -210,7 +208,7 @@ class TrustRegionSearch(Search):
 
     def _starts_to_grow(self) -> bool:
         """Ask for the replications that the schedule adds, if an iteration can follow them."""
-        old, new = self.sample.size, self.settings._size_at(self.iteration)
+        old, new = self.sample.size, size_at(self.settings.sample_size, self.iteration)
         if new < old:
             raise ValueError(
                 f"sample_size must never fall, but sample_size({self.iteration}) is {new} after "
