@@ -23,6 +23,11 @@ _HISTORY_GROWTH = 1.01
 _FULL_STEP = 0.99
 #: A larger sample raises every radius to this share of the first.
 _REOPENED = 0.1
+#: The ends are revisited once the sample has grown this much, which moves an average by about a
+#: third of its standard error.
+_REVISIT_GROWTH = 1.1
+#: The radius of such a visit is at least this share of the distance between the ends.
+_REVISIT_REACH = 0.25
 
 Stage = Literal["start", "growth", "design", "solutions", "finished"]
 
@@ -40,6 +45,9 @@ class TrustRegionSearch(Search):
         self._new: dict[int, float] = {}  # this iteration's usable points, with their radii
         self.centre, self.radius = -1, float(settings.radius)  # the trust region
         self._advancing: set[int] = set()  # unvisited points that a full step on f_1 or f_2 gave
+        self._stale_ends: list[int] = []  # rows (0 or -1) to revisit since the sample grew
+        self._ends_sample_size = self.sample.size  # N when the ends last became stale
+        self._revisiting = False
         self._reported = 0
         self._answer: Answer | None = None
         self._wait_for("start", settings.start)
@@ -97,11 +105,23 @@ class TrustRegionSearch(Search):
             self._stage = "finished"
             return
         radius = self.radii[row]
-        if settings.ends_first:
+        if self._stale_ends and self.iteration % 2:
+            row, radius = self._revisit_end()
+        elif settings.ends_first:
             row, radius = self._ends_first(row)
         self._advancing.discard(self.front[row])
         self.centre = int(self.front[row])
         self.place_region(float(radius))
+
+    def _revisit_end(self) -> tuple[int, float]:
+        """Return an end that a larger sample may have moved, and a radius that can follow it.
+
+        Isolation would pass it over, because its neighbours are as close as they were.
+        """
+        row, self._revisiting = self._stale_ends.pop(0), True
+        first, last = self.space.to_unit(self.ledger.X[self.front[[0, -1]]])
+        reach = _REVISIT_REACH * float(np.linalg.norm(last - first))
+        return row, min(max(self.radii[row], reach), self.settings.max_radius)
 
     def _ends_first(self, row: int) -> tuple[int, float]:
         """Give every other turn to an end that still advances. With none, fit radii to gaps."""
@@ -130,7 +150,8 @@ class TrustRegionSearch(Search):
         steps = self._steps(ids)
         self.models = fit_quadratics(steps / self.radius, self.functions(Y))
         self._note(ids, np.linalg.norm(steps, axis=1))  # Step 6, for design points
-        if self.passes_criticality():
+        # At an end that has not moved, Step 3 would spend several designs on confirming it.
+        if self._revisiting or self.passes_criticality():
             self.solve_subproblems()
         else:
             self.radius *= OMEGA
@@ -158,6 +179,7 @@ class TrustRegionSearch(Search):
         self.update_radii(ids, ratios)
         self.update_front()
         self.iteration += 1
+        self._revisiting = False
         if not self._starts_to_grow():
             self.evaluate_iteration(best_ratio)
 
@@ -231,6 +253,9 @@ class TrustRegionSearch(Search):
         self.radii = np.maximum(self.radii[usable], _REOPENED * self.settings.radius)
         self.sample.replications(self.front)
         self.update_front()
+        if self.sample.size >= _REVISIT_GROWTH * self._ends_sample_size:
+            self._ends_sample_size = self.sample.size
+            self._stale_ends += [end for end in (0, -1) if end not in self._stale_ends]
         return self.select_centre()
 
     def _cut_short(self, ids: Array) -> None:

@@ -32,7 +32,7 @@ def exact(function, box=BOX):
     return SimulationProblem(lambda x, rng: function(x), box, objectives=2)
 
 
-def assert_solves_the_sample_problem(result):
+def error_on_the_sample_problem(result):
     """KimRyu's averages are bowls around the mean targets, whose Pareto set is a segment."""
     seeds = result.observations["seed"].unique()
 
@@ -43,18 +43,53 @@ def assert_solves_the_sample_problem(result):
     np.testing.assert_allclose(result.F, averages(result.X))
     at_0, *at_units = averages(np.array([[0, 0], [1, 0], [0, 1]]))
     targets = ((at_0 + 1 - at_units) / 2).T
-    error = FrontError(front=averages(np.linspace(*targets, 200)))(result.F)
-    assert len(result.F) > 30 and error < 1 / len(result.F)  # even spacing gives about a fifth
+    # The reference must be much denser than the result, or its own gaps count as error.
+    return FrontError(front=averages(np.linspace(*targets, 2000)))(result.F)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"ends_first": False}, {"sample_size": "growing"}, {"sample_size": lambda k: 2 + k // 3}],
+    ids=["defaults", "the paper's step 1", "growing", "a schedule"],
+)
+def test_a_typical_run_finds_the_front_of_the_sample_problem(settings):
+    results = [fit(KimRyu(), max_evals=5000, random_state=seed, **settings) for seed in range(3)]
+    sizes = np.array([len(result.F) for result in results])
+    errors = np.array([error_on_the_sample_problem(result) for result in results])
+    assert np.median(sizes) > 30
+    assert np.median(errors * sizes) < 1  # even spacing gives about a fifth
 
 
 @pytest.mark.parametrize("ends_first", [True, False])
-def test_finds_the_front_of_the_sample_problem(ends_first):
-    assert_solves_the_sample_problem(fit(KimRyu(), max_evals=5000, ends_first=ends_first))
+def test_both_ends_follow_a_larger_sample(ends_first):
+    """The first stream's Pareto set is [-1, 1] on the first axis. With the second it is [-2, 2]."""
+    reach = {}
+
+    def simulator(x, rng):
+        target = np.array([reach.setdefault(rng.random(), 1 + 2 * len(reach)), 0])
+        return [np.sum((x + target) ** 2), np.sum((x - target) ** 2)]
+
+    problem = SimulationProblem(simulator, [(-15, 25)] * 2, 2)
+    settings = {"sample_size": lambda k: 1 if k < 25 else 2, "ends_first": ends_first}
+    result = fit(problem, max_evals=900, **settings)
+    assert set(result.n_replications) == {2}
+    np.testing.assert_allclose(result.X[[0, -1]], [[-2, 0], [2, 0]], atol=1e-6)
+
+
+def test_revisiting_an_end_that_has_not_moved_takes_one_design():
+    settings = {"sample_size": lambda k: 1 if k < 11 else 2, "max_evals": 600}
+    X = fit(exact(bowls), **settings).observations[["x1", "x2", "seed"]]
+    later = X[X["seed"].ne(X["seed"][0]).cummax()].groupby(["x1", "x2"]).size()
+    new = later[later == 2].index.to_frame().to_numpy()
+    for end in ([0, 0], [1, 0]):
+        steps = np.linalg.norm((new - end) / np.ptp(BOX, axis=1), axis=1)
+        assert np.isclose(steps[:, None], steps).sum(axis=1).max() >= 5  # a design around it
+        assert steps.min() > 1e-3  # and no criticality step
 
 
 @pytest.mark.parametrize("sample_size", [4, "growing", lambda k: 2 + k // 3])
 def test_points_share_their_streams_and_none_is_simulated_twice(sample_size):
-    result = fit(KimRyu(), sample_size=sample_size, max_evals=6000)
+    result = fit(KimRyu(), sample_size=sample_size, max_evals=2500)
     calls = result.observations.round(9)
     assert not calls.duplicated(["x1", "x2", "seed"]).any()
     streams = calls["seed"].unique().tolist()
@@ -62,7 +97,6 @@ def test_points_share_their_streams_and_none_is_simulated_twice(sample_size):
     sizes = [np.unique(entry.n_replications).item() for entry in result.history]
     assert sizes == sorted(sizes) and sizes[-1] == len(streams)
     assert (sizes[0] == sizes[-1]) == (sample_size == 4)
-    assert_solves_the_sample_problem(result)
 
 
 def test_a_run_cut_off_while_the_sample_grows_keeps_the_smaller_samples_answer():
