@@ -47,7 +47,7 @@ class TrustRegionSearch(Search):
         self._advancing: set[int] = set()  # unvisited points that a full step on f_1 or f_2 gave
         self._stale_ends: list[int] = []  # rows (0 or -1) to revisit since the sample grew
         self._ends_sample_size = self.sample.size  # N when the ends last became stale
-        self._revisiting = False
+        self._revisited: int | None = None  # the one of them that this iteration is for
         self._reported = 0
         self._answer: Answer | None = None
         self._wait_for("start", settings.start)
@@ -118,10 +118,16 @@ class TrustRegionSearch(Search):
 
         Isolation would pass it over, because its neighbours are as close as they were.
         """
-        row, self._revisiting = self._stale_ends.pop(0), True
+        row = self._revisited = self._stale_ends.pop(0)
         first, last = self.space.to_unit(self.ledger.X[self.front[[0, -1]]])
         reach = _REVISIT_REACH * float(np.linalg.norm(last - first))
         return row, min(max(self.radii[row], reach), self.settings.max_radius)
+
+    def _finish_revisit(self) -> None:
+        """Come back to an end that still advances, unless ``ends_first`` will do so."""
+        row, self._revisited = self._revisited, None
+        if row is not None and not self.settings.ends_first and self.front[row] in self._advancing:
+            self._stale_ends.append(row)
 
     def _ends_first(self, row: int) -> tuple[int, float]:
         """Give every other turn to an end that still advances. With none, fit radii to gaps."""
@@ -151,7 +157,7 @@ class TrustRegionSearch(Search):
         self.models = fit_quadratics(steps / self.radius, self.functions(Y))
         self._note(ids, np.linalg.norm(steps, axis=1))  # Step 6, for design points
         # At an end that has not moved, Step 3 would spend several designs on confirming it.
-        if self._revisiting or self.passes_criticality():
+        if self._revisited is not None or self.passes_criticality():
             self.solve_subproblems()
         else:
             self.radius *= OMEGA
@@ -178,8 +184,8 @@ class TrustRegionSearch(Search):
         ratios, best_ratio = self.reduction_ratios(ids)
         self.update_radii(ids, ratios)
         self.update_front()
+        self._finish_revisit()
         self.iteration += 1
-        self._revisiting = False
         if not self._starts_to_grow():
             self.evaluate_iteration(best_ratio)
 

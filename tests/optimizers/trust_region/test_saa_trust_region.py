@@ -90,7 +90,9 @@ def test_revisiting_an_end_that_has_not_moved_takes_one_design():
 @pytest.mark.parametrize("sample_size", [4, "growing", lambda k: 2 + k // 3])
 def test_points_share_their_streams_and_none_is_simulated_twice(sample_size):
     result = fit(KimRyu(), sample_size=sample_size, max_evals=2500)
-    calls = result.observations.round(9)
+    calls = result.observations.copy()
+    # Points are one where they agree to 11 decimals in the unit cube.
+    calls[["x1", "x2"]] = ((calls[["x1", "x2"]] + 15) / 40).round(11)
     assert not calls.duplicated(["x1", "x2", "seed"]).any()
     streams = calls["seed"].unique().tolist()
     assert all(s == streams[: len(s)] for s in calls.groupby(["x1", "x2"])["seed"].agg(list))
