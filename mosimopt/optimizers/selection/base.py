@@ -140,6 +140,10 @@ class Selection(Search):
         margin = self._margin * variance[:, : self.n_obj].any(axis=0)
         return Samples(ledger.mean[ids], variance, ledger.n[ids], ledger.attempts[ids], margin)
 
+    def _floor(self) -> int:
+        """Return the calls at which to keep a design that the rule would never look at again."""
+        return int(np.sqrt(self._n_initial * self.ledger.n_evals / len(self.ledger)))
+
     def _owed(self) -> Array:
         """Return the replications that designs are owed whatever the rule, one id for each.
 
@@ -148,7 +152,7 @@ class Selection(Search):
         design keep getting a number of calls that grows as the square root of the run's.
         """
         ledger = self.ledger
-        floor = int(np.sqrt(self._n_initial * ledger.n_evals / len(ledger)))
+        floor = self._floor()
         tries = max(floor, _FIRST_STAGE_TRIES * self._n_initial)
         owed = np.minimum(self._n_initial - ledger.n, tries - ledger.attempts)
         variance = ledger.variance()

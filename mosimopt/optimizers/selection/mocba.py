@@ -62,8 +62,15 @@ class MOCBA(Selector):
 class ShareSelection(Selection):
     def allocate(self, samples: Samples, size: int) -> Array:
         # Each replication goes to the design that has the smallest fraction of its share.
-        step = 1 / np.maximum(shares(samples.mean, samples.variance, samples.margin), 1e-200)
-        return cheapest(step * samples.attempts, step, size)
+        share = shares(samples.mean, samples.variance, samples.margin)
+        step = 1 / np.maximum(share, 1e-200)
+        first = step * samples.attempts
+        if self._target:
+            # A design in set B that is no rival of one in A has no share, however doubtful it
+            # is. Left alone, it could keep the target out of reach for ever.
+            noisy = samples.variance.any(axis=1)
+            first[(share == 0) & noisy & (samples.attempts < self._floor())] = 0.0
+        return cheapest(first, step, size)
 
 
 def shares(mean: Array, variance: Array, margin: Array) -> Array:

@@ -23,7 +23,7 @@ adaptive = pytest.mark.parametrize("cls", [MMOBA, MOCBA])
 
 
 def fit(cls, problem, max_evals=200, **settings):
-    return cls(max_evals=max_evals, random_state=0, **settings).fit(problem).result_
+    return cls(max_evals=max_evals, **{"random_state": 0, **settings}).fit(problem).result_
 
 
 @every
@@ -36,13 +36,19 @@ def test_the_result_describes_every_design(cls):
     np.testing.assert_array_equal(result.indices, np.flatnonzero(pareto_sets(designs.F, 2)))
     assert result.to_frame().equals(designs.to_frame().loc[result.indices])
     assert 0 < result.p_correct_selection <= result.p_nondominated.min()
-    assert designs.p_nondominated[15] < 0.02 and designs.p_nondominated[0] > 0.5
+    t = np.random.default_rng(0).standard_t(designs.n_replications[:, None] - 1, (2000, 16, 2))
+    F = designs.F + designs.F_se * t
+    chance = 1 - (F[:, :, None] > F[:, None]).all(axis=3).any(axis=2).mean(axis=0)
+    se = np.sqrt(2 * 0.25 / 2000)  # at most, for the difference of two shares of 2,000 draws
+    np.testing.assert_allclose(designs.p_nondominated, chance, atol=4 * se)
 
 
 @every
 def test_a_target_ends_the_run_at_the_first_stage_that_meets_it(cls):
     seen, optimizer = [], cls(max_evals=None, target_probability=0.8, random_state=0)
-    optimizer.fit(ThreeDesigns(), callback=lambda r: seen.append(r.p_correct_selection))
+    optimizer.fit(
+        ThreeDesigns(), callback=lambda r: seen.append(r.p_correct_selection) or r.n_evals > 50_000
+    )
     result = optimizer.result_
     assert result.stop_reason == "converged"
     assert max(seen[:-1]) < 0.8 <= seen[-1] == result.p_correct_selection
@@ -55,9 +61,32 @@ def test_a_target_ends_the_run_at_the_first_stage_that_meets_it(cls):
 @adaptive
 def test_an_indifference_zone_keeps_a_tie_from_eating_the_budget(cls):
     problem = TabledDesigns([[0, 0], [0, 0], [0.6, -9], [0.9, -8.7]], 0.7)
-    plain, easy = (fit(cls, problem, 1500, indifference=d, stage_size=50) for d in (0, 0.5))
-    assert plain.designs.n_replications[:2].sum() > 1.3 * easy.designs.n_replications[:2].sum()
-    assert plain.p_correct_selection < 0.9 < easy.p_correct_selection
+
+    def typical(indifference):
+        """The median calls of the two designs outside the tie, and the median confidence."""
+        settings = {"indifference": indifference, "stage_size": 50}
+        runs = [fit(cls, problem, 1500, random_state=seed, **settings) for seed in range(3)]
+        figures = [(run.designs.n_replications[2:].sum(), run.p_correct_selection) for run in runs]
+        return np.median(figures, axis=0)
+
+    (plain_calls, plain_p), (easy_calls, easy_p) = typical(0), typical(0.5)
+    assert easy_calls > 2 * plain_calls
+    assert plain_p < 0.9 < easy_p
+
+
+def test_mocba_returns_to_a_design_without_a_share_to_meet_a_target():
+    """After its first stage, design 0 is in set B and is the rival of no design in set A."""
+    unlucky = iter(np.array([5.6, -1.8]) + np.outer([-1.3, -0.6, 0, 0.6, 1.3], [5.9, 3.2]))
+    signs = [itertools.cycle([-5, 5]) for _ in range(3)]
+
+    def simulator(x, rng):
+        design = x["design"]
+        value = np.array([[1, 2], [3, 1], [5, 5]][design]) + next(signs[design])
+        return next(unlucky, value) if design == 0 else value
+
+    problem = SimulationProblem(simulator, {"design": Integer(bounds=(0, 2))}, 2)
+    result = fit(MOCBA, problem, 5000, target_probability=0.9)
+    assert result.stop_reason == "converged" and result.indices.tolist() == [0, 1]
 
 
 @every
