@@ -61,17 +61,21 @@ def test_points_on_the_front_score_almost_zero(name):
 
 
 def test_unknown_truth_is_estimated_afresh_in_the_users_signs_and_infeasible_ones_left_out():
-    def problem(sigma):
+    def level(x):
+        """Steps of 0.1, none so near the limit that its feasibility is in doubt."""
+        return (np.floor(10 * x) + 0.5) / 10
+
+    def problem(sigma, limit=0.5):
         return SimulationProblem(
-            lambda x, rng: np.array([x[0], x[0], x[0] - 0.5]) + rng.normal(0, sigma, 3),
+            lambda x, rng: level(x[0]) - np.array([0, 0, limit]) + rng.normal(0, sigma, 3),
             [(0, 1)],
             {"cost": "min", "gain": "max"},
             ["limit"],
         )
 
-    result = RandomSearch(max_evals=60, random_state=0).fit(problem(0.3)).result_
-    x = result.X[result.X[:, 0] <= 0.5]
-    assert len(x) < len(result.X)
+    result = RandomSearch(max_evals=60, random_state=0).fit(problem(0.1, limit=9)).result_
+    x = level(result.X[result.X[:, 0] < 0.5])
+    assert 0 < len(x) < len(result.X)
     scorer = Hypervolume(reference_point=[1, 0])
     exact = Hypervolume(reference_point=[1, 0])(np.hstack([x, -x]))
     assert scorer(result, problem(0)) == pytest.approx(exact)

@@ -65,7 +65,7 @@ class ReplicatedMOPBnB(BranchAndBound):
     >>> from mosimopt.problems import FonsecaFleming
     >>> optimizer = ReplicatedMOPBnB(n_replications=1, max_iter=6, random_state=0)
     >>> result = optimizer.fit(FonsecaFleming()).result_
-    >>> result.regions.contains([[0.1, 0.1], [3.0, -3.0]])
+    >>> result.regions.contains([result.X[0], [3.0, -3.0]])
     array([ True, False])
     >>> result.guarantee.probability
     0.9

@@ -38,9 +38,9 @@ class EqualAllocation(Selector):
     --------
     >>> from mosimopt import EqualAllocation
     >>> from mosimopt.problems import ThreeDesigns
-    >>> result = EqualAllocation(max_evals=600, random_state=0).fit(ThreeDesigns()).result_
+    >>> result = EqualAllocation(max_evals=6000, random_state=0).fit(ThreeDesigns()).result_
     >>> result.indices.tolist(), result.designs.n_replications.tolist()
-    ([0, 1], [200, 200, 200])
+    ([0, 1], [2000, 2000, 2000])
     """
 
     def _search(self, context: Context) -> Search:

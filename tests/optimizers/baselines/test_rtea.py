@@ -53,10 +53,15 @@ def test_result_is_the_front_of_all_sample_means():
 @pytest.mark.parametrize("n_resamples", [1, 3])
 def test_calls_go_to_the_start_then_children_and_resamples_then_refinement(n_resamples):
     optimizer = RTEA(max_evals=400, n_initial=40, n_resamples=n_resamples, random_state=1)
-    new = ~optimizer.fit(noisy_ff()).result_.observations.iloc[:, :2].duplicated().to_numpy()
+    problem = noisy_ff()
+    X = optimizer.fit(problem).result_.observations.iloc[:, :2]
+    new = ~X.duplicated().to_numpy()
+    on_bound = (X.eq(problem.xl) | X.eq(problem.xu)).any(axis=1).to_numpy()
     steps = new[40:380].reshape(-1, 1 + n_resamples)
     assert new[:40].all()
-    assert steps[:, 0].all()
+    # A child can repeat a point only by being clipped to a bound.
+    assert (steps[:, 0] | on_bound[40 : 380 : 1 + n_resamples]).all()
+    assert steps[:, 0].mean() > 0.9
     assert not steps[:, 1:].any()
     assert not new[380:].any()
 

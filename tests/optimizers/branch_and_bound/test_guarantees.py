@@ -54,6 +54,8 @@ def test_a_result_states_its_bound_or_why_it_has_none(optimizer, problem, probab
 
 
 def test_too_few_points_break_the_nominal_bound_but_not_the_stated_one():
-    tally = check.tally(*check.CASES[check.CONTROL], n_runs=100)
+    # The control hits in 41% of runs. With 300, that is 3 standard errors below the 51% at which
+    # the binomial test rejects the nominal 60%.
+    tally = check.tally(*check.CASES[check.CONTROL], n_runs=300)
     assert check.is_kept(tally.hits, tally.runs, tally.promise)
     assert not check.is_kept(tally.hits, tally.runs, 1 - check.ERROR_RATE)

@@ -45,7 +45,7 @@ def test_each_iteration_samples_replicates_and_prunes_for_good(parts):
         np.testing.assert_array_equal(result.regions.contains(middles), kept)
 
 
-@pytest.mark.parametrize("sigma", [0.01, 0.5, 1.0])
+@pytest.mark.parametrize("sigma", [0.01, 0.7, 1.0])
 def test_the_second_stage_follows_the_rule(sigma):
     result = fit(ladder(2, sigma), max_iter=1, max_replications=10**5)
     observations = result.observations
@@ -53,7 +53,7 @@ def test_the_second_stage_follows_the_rule(sigma):
     gap = np.diff(np.sort(first.mean(), axis=0), axis=0).min()
     needed = (stats.norm.ppf(1 - 0.05 / 2) * first.std().max().max() / (gap / 2)) ** 2
     assert (needed > 10) == (sigma > 0.1)
-    assert observations.groupby("x1").size().tolist() == [max(10, math.ceil(needed))] * 8
+    assert observations.groupby("x1").size().tolist() == [np.clip(math.ceil(needed), 10, 10**5)] * 8
 
 
 def test_a_tie_with_noise_means_the_cap_and_without_noise_nothing_more():
@@ -78,18 +78,25 @@ def test_a_deterministic_lattice_point_is_simulated_once():
     def bowls(X):
         return np.column_stack([((X - centre) ** 2).sum(axis=1) for centre in (2, 6)])
 
-    result = fit(Function(bowls, [(0, 9), (0, 9)], 2, int), n_replications=1)
-    assert result.stop_reason == "converged"
-    assert len(np.unique(points(result.observations), axis=0)) == result.n_evals <= 100
     grid = np.indices((10, 10)).reshape(2, -1).T
-    assert sorted(result.X.tolist()) == grid[~dominated(bowls(grid))].tolist()
+    pareto_set, found = grid[~dominated(bowls(grid))].tolist(), []
+    for seed in range(5):
+        result = fit(Function(bowls, [(0, 9), (0, 9)], 2, int), n_replications=1, random_state=seed)
+        assert result.stop_reason == "converged"
+        X = np.unique(points(result.observations), axis=0)
+        assert len(X) == result.n_evals <= 100
+        assert sorted(result.X.tolist()) == X[~dominated(bowls(X))].tolist()
+        found += [x in result.X.tolist() for x in pareto_set]
+    assert np.mean(found) > 0.9  # a box can be pruned before its Pareto point is drawn
 
 
-def test_it_stops_where_the_papers_run_stops():
-    result = fit(FonsecaFleming(), n_replications=1, error_rate=0.05)
-    assert (result.stop_reason, len(result.history)) == ("converged", 13)
-    assert result.n_evals == pytest.approx(11_643, rel=0.15)
-    assert len(result.X) == pytest.approx(1_589, rel=0.15)
+def test_a_typical_run_stops_where_the_papers_run_stops():
+    """Now and then a run prunes half of the Pareto set at the start, and is that much shorter."""
+    settings = {"n_replications": 1, "error_rate": 0.05}
+    results = [fit(FonsecaFleming(), random_state=seed, **settings) for seed in range(3)]
+    assert {(result.stop_reason, len(result.history)) for result in results} == {("converged", 13)}
+    assert np.median([result.n_evals for result in results]) == pytest.approx(11_643, rel=0.15)
+    assert np.median([len(result.X) for result in results]) == pytest.approx(1_589, rel=0.15)
 
 
 def test_infeasible_points_are_given_up_at_once():

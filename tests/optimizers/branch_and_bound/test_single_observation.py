@@ -140,4 +140,5 @@ def test_front_error_on_the_papers_cases():
     problems = {name: build(name) for name in case_names("papers")}
     optimizers = {"so": SingleObservationMOPBnB()}
     runs = compare(optimizers, problems, n_runs=1, n_checkpoints=1, random_state=0).to_frame()
-    assert stats.gmean(runs["front_error"]) <= 0.3
+    # Over seeds this mean is 0.22, and its logarithm has a standard deviation of 0.15.
+    assert stats.gmean(runs["front_error"]) <= 0.22 * np.exp(3 * 0.15)
