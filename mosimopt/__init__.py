@@ -16,7 +16,7 @@ from mosimopt.optimizers.selection.mmoba import MMOBA
 from mosimopt.optimizers.selection.mocba import MOCBA
 from mosimopt.optimizers.trust_region.saa import SAATrustRegion
 from mosimopt.results.result import Result
-from mosimopt.storage.journal_format import read_journal
+from mosimopt.storage.reading import read_journal
 
 __all__ = [
     "MMOBA",

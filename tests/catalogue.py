@@ -11,7 +11,7 @@ from pymoo.core.problem import ElementwiseProblem, Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
 import mosimopt.optimizers
-from mosimopt import Optimizer
+from mosimopt import Optimizer, variables
 from mosimopt.core.schema import read_schema
 from mosimopt.problems import DesignSet, SimulationProblem
 
@@ -121,6 +121,52 @@ def clinic(x, rng):
     wait = 400 / x["nurses"] / x["slot"] + (x["triage"] == "fifo") + rng.normal(0, 0.1)
     served = 100 + 480 / x["slot"] + 5 * x["late"] + rng.normal(0, 0.5)
     return {"wait": wait, "served": served, "overtime": 8 * x["nurses"] - 60 + rng.normal()}
+
+
+TODAY = {
+    "nurses": 6,
+    "doctors": 2,
+    "slot": 15.0,
+    "reminders": 0.1,
+    "room": "large",
+    "triage": "fifo",
+}
+
+
+def cost(x):
+    return 300 * x["nurses"] + 900 * x["doctors"] + 0.1
+
+
+def stated_clinic(calls=None, m=2, **changes):
+    """A clinic with every way to state a problem. Its simulator checks and records its designs."""
+
+    def treat(x, rng):
+        assert 2 * x["doctors"] <= x["nurses"] and (x["room"] != "small" or x["nurses"] < 6)
+        assert cost(x) <= 8000 and x["slot"] % 2.5 == 0
+        assert ("cutoff" in x) == (x["triage"] == "priority")
+        if calls is not None:
+            calls.append(x)
+        load = 400 / x["slot"] / (x["nurses"] + 2 * x["doctors"]) * (1 - 0.2 * x.get("cutoff", 0))
+        wait = 6 * load * rng.gamma(9, 1 / 9) + (np.log10(x["reminders"]) + 1) ** 2
+        outputs = {"served": rng.poisson(480 / x["slot"]), "wait": wait, "on_time": 1 - wait / 400}
+        return outputs | ({"escalated": True} if rng.random() < 0.3 else {})
+
+    statement = {
+        "variables": {
+            "nurses": variables.Integer(bounds=(1, 12)),
+            "doctors": variables.Integer(bounds=(1, 6)),
+            "slot": variables.Real(bounds=(5, 30), step=2.5),
+            "reminders": variables.Real(bounds=(1e-3, 1), log=True),
+            "room": variables.Choice(options=["small", "medium", "large"], ordered=True),
+            "triage": variables.Choice(options=["fifo", "priority"]),
+            "cutoff": variables.Real(bounds=(0, 1), when={"triage": "priority"}),
+        },
+        "objectives": ["wait", "cost"][:m],
+        "constraints": {"on_time": ">= 0.95", "wait": "<= 40", "cost": "<= 8000"},
+        "rules": ["2 * doctors <= nurses", lambda x: x["room"] != "small" or x["nurses"] < 6],
+        "formulas": {"cost": lambda x: cost(x)},
+    }
+    return SimulationProblem(treat, **{**statement, **changes})
 
 
 def assert_same(a, b):

@@ -10,6 +10,7 @@ import mosimopt
 import mosimopt.metrics
 import mosimopt.plotting
 import mosimopt.problems
+import mosimopt.variables
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
@@ -47,7 +48,7 @@ def test_benchmark_commands_lead_to_programs(page):
 
 
 @pytest.mark.parametrize(
-    "module", [mosimopt, mosimopt.problems, mosimopt.metrics, mosimopt.plotting]
+    "module", [mosimopt, mosimopt.problems, mosimopt.variables, mosimopt.metrics, mosimopt.plotting]
 )
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")

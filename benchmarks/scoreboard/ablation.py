@@ -1,4 +1,4 @@
-"""What each part of AdaptiveParetoSearch is worth: its results with the part's constants set to off."""
+"""What each part of AdaptiveParetoSearch is worth: its results with that part switched off."""
 
 import argparse
 import warnings

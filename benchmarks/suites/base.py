@@ -99,7 +99,7 @@ class HiddenStreams(Problem):
         return self._case.expected_constraints(X)
 
     def _evaluate(self, X: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
-        values, _ = call_each(self._case, X, self._stream.random_raw(len(X)) >> np.uint64(1))
+        values, *_ = call_each(self._case, X, self._stream.random_raw(len(X)) >> np.uint64(1))
         out["F"], out["G"] = np.hsplit(values, [self.n_obj])
 
     def _calc_pareto_front(self, *args: Any, **kwargs: Any) -> np.ndarray:

@@ -1,9 +1,12 @@
 """Every point of a run, with the running moments of its pooled replications."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from mosimopt.core.calls import Others
+from mosimopt.core.others import OtherOutputs
 from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 
@@ -17,10 +20,10 @@ class Ledger:
     """Distinct points in order of first request. A point's row number is its *id*.
 
     Values are minimised objectives, then constraints. Only the driver writes here. ``log`` has
-    one row a replication, and is ``None`` once a run has made more than ``MAX_LOGGED``.
+    each replication's outputs, and is ``None`` once a run has made more than ``MAX_LOGGED``.
     """
 
-    def __init__(self, n_var: int, n_values: int) -> None:
+    def __init__(self, n_var: int, n_values: int, n_outputs: int | None = None) -> None:
         self._points = Table(
             X=np.empty((0, n_var)),
             attempts=np.empty(0, dtype=np.int64),
@@ -33,8 +36,9 @@ class Ledger:
             id=np.empty(0, dtype=np.int64),
             seed=np.empty(0, dtype=np.uint64),
             status=np.empty(0, dtype=np.int8),
-            values=np.empty((0, n_values)),
+            outputs=np.empty((0, n_outputs or n_values)),
         )
+        self.others = OtherOutputs()
         self.n_evals = 0
         self._ids: dict[int, int] = {}
 
@@ -79,23 +83,46 @@ class Ledger:
 
     def intern(self, X: Array) -> Array:
         """Return the id of each point, adding those that are new."""
-        known = len(self)
-        if len(self._ids) < known:
-            self._ids = {key: i for i, key in enumerate(row_keys(self.X))}
-        index = self._ids
+        known, index = len(self), self._index()
         ids = np.array([index.setdefault(key, len(index)) for key in row_keys(X)], dtype=np.int64)
         if len(index) > known:
             self._points.append(len(index) - known, mean=np.nan)
             self.X[ids] = X
         return ids
 
-    def add(self, ids: Array, seeds: Array, values: Array, status: Array) -> None:
-        """Pool replications, one a row."""
+    def find(self, X: Array) -> Array:
+        """Return the id of each point, or -1 for one that was never requested."""
+        index = self._index()
+        return np.array([index.get(key, -1) for key in row_keys(X)], dtype=np.int64)
+
+    def _index(self) -> dict[int, int]:
+        if len(self._ids) < len(self):
+            self._ids = {key: i for i, key in enumerate(row_keys(self.X))}
+        return self._ids
+
+    def add(
+        self,
+        ids: Array,
+        seeds: Array,
+        values: Array,
+        status: Array,
+        outputs: Array | None = None,
+        others: Mapping[int, Others] | None = None,
+    ) -> None:
+        """Pool replications, one a row. ``outputs`` are what ``values`` were derived from."""
+        if others:
+            self.others.add(others, self.n_evals, ids, status == OK)
         self.n_evals += len(ids)
         if self.n_evals > MAX_LOGGED:
             self.log = None
         if self.log is not None:
-            self.log.append(len(ids), id=ids, seed=seeds, status=status, values=values)
+            self.log.append(
+                len(ids),
+                id=ids,
+                seed=seeds,
+                status=status,
+                outputs=values if outputs is None else outputs,
+            )
         np.add.at(self.attempts, ids, 1)
         if status.any():
             declared = ids[status == INFEASIBLE]

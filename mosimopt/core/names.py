@@ -46,3 +46,8 @@ def label(value: Any) -> str:
     if inspect.isroutine(value) or inspect.isclass(value):
         return value.__name__
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def shown_design(x: Any) -> str:
+    """Return a design as an error message shows it."""
+    return str(x.tolist() if isinstance(x, np.ndarray) else x)

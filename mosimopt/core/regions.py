@@ -13,7 +13,7 @@ class Regions:
     """Boxes that do not overlap, each retained or pruned.
 
     A real side includes its lower bound, and its upper bound only at the edge of the domain.
-    Integer sides include both bounds. The bounds of a choice are option numbers.
+    Integer and stepped sides include both bounds. The bounds of a choice are option numbers.
 
     Attributes
     ----------
@@ -26,16 +26,19 @@ class Regions:
     pruned_at : ndarray of shape (n_boxes,)
         The iteration in which a box was pruned, or 0 for a retained one.
     volumes : ndarray of shape (n_boxes,)
-        Each box's share of the domain. Discrete sides count their elements.
+        Each box's share of the domain. Discrete sides count their elements, and sides on a log
+        scale their orders of magnitude. Rules are not taken into account.
     volume_share : float
         The share of the domain that is retained.
     """
 
     def __init__(self, space: Space, lower: Array, upper: Array, pruned_at: Array) -> None:
-        self._space = space
+        self._space = space.without_rules()
+        #: The bounds as an algorithm sees them.
+        self._lower, self._upper = np.array(lower), np.array(upper)
         self.names = [v.name for v in space.variables]
-        self.lower = np.array(space.expand(lower))
-        self.upper = np.array(space.expand(upper))
+        self.lower = space.codes_at(lower)
+        self.upper = space.codes_at(upper)
         self.pruned_at = np.array(pruned_at)
         self.status = np.where(self.pruned_at > 0, "pruned", "retained")
         self.volumes = np.prod((upper - lower + space.is_discrete) / space.width, axis=1)
@@ -59,19 +62,19 @@ class Regions:
         X : array, dict, list of dicts or DataFrame
             Points in the form of ``Result.X``. Those outside the domain are in no box.
         """
-        codes = self._space.codes(X)
-        variables = self._space.variables
-        top = np.array([v.high for v in variables])
-        whole = np.array([v.kind != "real" for v in variables])
+        space = self._space
+        codes = space.codes(X)
         inside = np.zeros(len(codes), dtype=bool)
-        valid = np.flatnonzero(self._space.allowed(codes).all(axis=1))
+        valid = np.flatnonzero(space.allowed(codes).all(axis=1))
+        points = space.reduce(codes[valid])
         for box in np.flatnonzero(self.pruned_at == 0):
-            lower, upper = self.lower[box], self.upper[box]
-            upper = np.where(whole | (upper == top), np.nextafter(upper, np.inf), upper)
-            rows = valid
-            for i in range(len(variables)):
-                rows = rows[(codes[rows, i] >= lower[i]) & (codes[rows, i] < upper[i])]
-            inside[rows] = True
+            lower, upper = self._lower[box], self._upper[box]
+            is_closed = space.is_discrete | (upper == space.upper)
+            upper = np.where(is_closed, np.nextafter(upper, np.inf), upper)
+            rows = np.arange(len(points))
+            for j in range(space.n_var):
+                rows = rows[(points[rows, j] >= lower[j]) & (points[rows, j] < upper[j])]
+            inside[valid[rows]] = True
         return inside
 
     def to_frame(self) -> pd.DataFrame:

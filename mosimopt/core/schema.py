@@ -1,25 +1,56 @@
 """A problem's outline: all that an algorithm may know about it."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pymoo.core.problem import Problem
 
+from mosimopt.core.formulas import Formula
+from mosimopt.core.limits import Limit
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.core.variables import read_variables
 
+_WITH_BLANKS = {"integer": "Int64", "binary": "boolean"}
+
 
 @dataclass(frozen=True, eq=False)
 class Schema:
-    """Variables, objectives (name to ``"min"`` or ``"max"``) and the constraints' names."""
+    """Variables, outputs, and the limits on those.
+
+    A replication has two forms. Its *outputs* are the objectives and then the other outputs that
+    have limits. Its *values*, which algorithms see, are the objectives and then the gap to each
+    limit, which holds at 0 or less. Both have the objectives minimised.
+
+    Attributes
+    ----------
+    objectives : dict
+        Each name with ``"min"`` or ``"max"``.
+    constraints : tuple of str
+        The names of the outputs after the objectives.
+    limits : tuple of Limit
+        By default, each of ``constraints`` is at most 0.
+    formulas : dict
+        The functions of the exact outputs. They need not be among ``outputs``.
+    """
 
     space: Space
     objectives: Mapping[str, str]
     constraints: tuple[str, ...]
+    limits: tuple[Limit, ...] = ()
+    formulas: Mapping[str, Formula] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not self.limits:
+            object.__setattr__(self, "limits", self._at_most_zero)
+
+    @cached_property
+    def _at_most_zero(self) -> tuple[Limit, ...]:
+        return tuple(Limit(name, k) for k, name in enumerate(self.constraints, start=self.n_obj))
 
     @property
     def n_obj(self) -> int:
@@ -27,29 +58,101 @@ class Schema:
 
     @property
     def n_constr(self) -> int:
-        return len(self.constraints)
+        return len(self.limits)
+
+    @property
+    def n_values(self) -> int:
+        return self.n_obj + self.n_constr
 
     @property
     def outputs(self) -> list[str]:
-        """The names of a replication's values: objectives, then constraints."""
+        """The names of a replication's outputs."""
         return [*self.objectives, *self.constraints]
 
-    @property
+    @cached_property
     def signs(self) -> Array:
         """The factor for each output that turns the user's signs into minimised ones, and back."""
         senses = [-1.0 if sense == "max" else 1.0 for sense in self.objectives.values()]
-        return np.array(senses + [1.0] * self.n_constr)
+        return np.array(senses + [1.0] * len(self.constraints))
 
-    def frame(self, codes: Array, values: Array, extra: Iterable[tuple[str, Any]]) -> pd.DataFrame:
+    @cached_property
+    def value_signs(self) -> Array:
+        """As :attr:`signs`, for each value."""
+        return np.r_[self.signs[: self.n_obj], np.ones(self.n_constr)]
+
+    @cached_property
+    def output_of(self) -> Array:
+        """The output behind each value."""
+        return np.array([*range(self.n_obj), *(limit.column for limit in self.limits)])
+
+    @cached_property
+    def is_exact(self) -> Array:
+        """Mark the outputs that are formulas."""
+        return np.array([name in self.formulas for name in self.outputs])
+
+    @cached_property
+    def _scaling(self) -> tuple[Array, Array] | None:
+        """A value is its output times a factor, less an offset. ``None`` if the two are equal."""
+        if self.limits == self._at_most_zero:
+            return None
+        factors = [limit.sign * self.signs[limit.column] for limit in self.limits]
+        offsets = [limit.sign * limit.last_allowed for limit in self.limits]
+        return np.r_[np.ones(self.n_obj), factors], np.r_[np.zeros(self.n_obj), offsets]
+
+    def to_values(self, outputs: Array) -> Array:
+        """Return the values of minimised outputs."""
+        if self._scaling is None:
+            return outputs
+        factors, offsets = self._scaling
+        return outputs[:, self.output_of] * factors - offsets
+
+    def to_outputs(self, values: Array) -> Array:
+        """Return the minimised outputs behind values."""
+        if self._scaling is None:
+            return values
+        factors, offsets = self._scaling
+        return ((values + offsets) * factors + 0.0)[:, self._first_values]
+
+    @cached_property
+    def _first_values(self) -> Array:
+        return np.unique(self.output_of, return_index=True)[1]
+
+    def estimates(self, mean: Array, se: Array) -> tuple[Array, Array]:
+        """Return estimated values as outputs in the user's signs, with their standard errors."""
+        return self.to_outputs(mean) * self.signs, se[:, self._first_values]
+
+    def formula_values(self, X: Array) -> Array:
+        """Return every formula at an algorithm's points, in the user's signs."""
+        if not self.formulas:
+            return X[:, :0]
+        points = self.space.decode(X)
+        columns = [[formula(x) for x in points] for formula in self.formulas.values()]
+        return np.array(columns).T
+
+    def with_formulas(self, outputs: Array, formula_values: Array) -> Array:
+        """Return minimised outputs whose exact columns come from :meth:`formula_values`."""
+        outputs, names = np.array(outputs), list(self.formulas)
+        for k in np.flatnonzero(self.is_exact):
+            outputs[:, k] = self.signs[k] * formula_values[:, names.index(self.outputs[k])]
+        return outputs
+
+    @cached_property
+    def without_functions(self) -> "Schema":
+        """The schema for a result, which pickles and is kept without any code of the user's."""
+        if self.space.domain.rules is None and not self.formulas:
+            return self
+        return replace(self, space=self.space.without_rules(), formulas={})
+
+    def frame(self, codes: Array, outputs: Array, extra: Iterable[tuple[str, Any]]) -> pd.DataFrame:
         """Tabulate points, their outputs and more. A repeated name gains an underscore."""
         columns: list[tuple[Any, Any]] = []
         for i, v in enumerate(self.space.variables):
             if v.kind == "real":
                 columns.append((v.name, codes[:, i]))
             else:
-                kind = object if v.kind == "choice" else None
+                kind = object if v.kind == "choice" else _WITH_BLANKS[v.kind] if v.when else None
                 columns.append((v.name, pd.Series(v.values(codes[:, i]), dtype=kind)))
-        columns += [*zip(self.outputs, values.T, strict=True), *extra]
+        columns += [*zip(self.outputs, outputs.T, strict=True), *extra]
         table: dict[Any, Any] = {}
         for name, column in columns:
             while name in table:
@@ -73,7 +176,8 @@ def read_schema(problem: Problem) -> Schema:
     if problem.n_eq_constr:
         raise ValueError(
             f"Equality constraints are not supported, but the problem has {problem.n_eq_constr}. "
-            "Write h(x) = 0 as abs(h(x)) - tolerance <= 0."
+            "State a linear one among the rules of a SimulationProblem, or write h(x) = 0 as "
+            "abs(h(x)) - tolerance <= 0."
         )
     return Schema(
         Space(read_variables(problem), named=getattr(problem, "vars", None) is not None),

@@ -1,7 +1,8 @@
 """The interface of an algorithm: it asks for replications, is told their values, and answers."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from mosimopt.core.types import Array
 class Request:
     """Asks for ``counts[i]`` more replications at ``X[i]``.
 
+    The points must keep the problem's rules, as those from the space do.
     A request past the budget is served in order until the budget ends. With ``streams``, point
     ``i`` uses the common random streams ``streams[i]``, ``streams[i] + 1`` and so on; without,
     every replication is independent. ``keep_values`` asks for the raw values in the reply.
@@ -49,7 +51,8 @@ class Answer:
 
     ``mean`` and ``se`` hold minimised objectives, then constraints. Rows that violate a
     constraint by ``mean`` are dropped. ``dof`` gives the degrees of freedom of each row's
-    standard errors, and is ``None`` where normal intervals apply.
+    standard errors, and is ``None`` where normal intervals apply. The driver adds ``others``: a
+    column of means and one of standard errors for each formula and each other output.
     """
 
     X: Array
@@ -63,6 +66,7 @@ class Answer:
     designs: "Answer | None" = None
     p_nondominated: Array | None = None
     p_correct_selection: float | None = None
+    others: Mapping[str, Array] = field(default_factory=dict)
 
     @classmethod
     def from_ledger(cls, ledger: Ledger, ids: Array) -> "Answer":
@@ -74,7 +78,8 @@ class Answer:
         """Return the answer with only some of its solutions."""
         names = ("X", "mean", "se", "n_replications", "dof", "indices", "p_nondominated")
         arrays = {name: getattr(self, name) for name in names}
-        return replace(self, **{k: v[rows] for k, v in arrays.items() if v is not None})
+        taken = {name: array[rows] for name, array in arrays.items() if array is not None}
+        return replace(self, **taken, others={k: v[rows] for k, v in self.others.items()})
 
 
 @dataclass(frozen=True)
@@ -99,13 +104,14 @@ class Guarantee:
 
 @dataclass(frozen=True, eq=False)
 class Context:
-    """What the driver hands to an algorithm."""
+    """What the driver hands to an algorithm. ``starts`` are valid points to simulate first."""
 
     schema: Schema
     ledger: Ledger
     rng: np.random.Generator
     max_evals: int | None
     controls_noise: bool
+    starts: Array | None = None
 
 
 class Search(ABC):
@@ -129,6 +135,7 @@ class Search(ABC):
         self.rng = context.rng
         self.max_evals = context.max_evals
         self.controls_noise = context.controls_noise
+        self.starts = np.empty((0, self.space.n_var)) if context.starts is None else context.starts
 
     @property
     def remaining(self) -> float:

@@ -1,144 +1,148 @@
-"""The search space: what algorithms see of the variables, and the way back to the user's form."""
+"""The search space, which hands out only valid points."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+import copy
+from collections.abc import Sequence
+from typing import Any, Self
 
 import numpy as np
-import pandas as pd
 
+from mosimopt.core.box import Box
+from mosimopt.core.names import shown_design
+from mosimopt.core.rules.predicate import Predicate
+from mosimopt.core.rules.rule_set import RuleSet
 from mosimopt.core.types import Array
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
+
+#: This share of a first design lies around the user's starting designs.
+_AROUND_STARTS = 0.25
+#: Listing the designs gives up past so many partial ones, times the number of variables.
+_MAX_LISTED_CELLS = 5_000_000
 
 
-class Space:
-    """A box of real, integer and choice variables.
+class Space(Box):
+    """A box with rules. ``rules`` is ``None`` if there are none."""
 
-    A point has three forms. Users see an array, or a dict for named variables. *Codes* are
-    floats, one for every variable. Algorithms see only the codes of the free variables, and
-    ``n_var``, ``lower``, ``upper``, ``width`` and the masks describe those. Binary variables
-    count as integers. When every variable is fixed, one integer with a single level stands in.
-    """
+    def __init__(
+        self,
+        variables: Sequence[Variable],
+        *,
+        named: bool,
+        rules: Any = (),
+        formula_limits: Sequence[Predicate] = (),
+    ) -> None:
+        super().__init__(variables, named=named)
+        rule_set = RuleSet(Box(variables, named=named), rules, formula_limits)
+        self.rules = rule_set if rule_set.texts or formula_limits else None
 
-    def __init__(self, variables: Sequence[Variable], *, named: bool) -> None:
-        self.variables = tuple(variables)
-        self.named = named
-        self._low = np.array([v.low for v in variables], dtype=float)
-        self._high = np.array([v.high for v in variables], dtype=float)
-        self._whole = np.array([v.kind != "real" for v in variables])
-        self._free = np.flatnonzero(self._low < self._high)
-        self._set_axes(
-            [v for v in variables if v.low < v.high] or [Variable("fixed", "integer", 0, 0)]
-        )
+    @property
+    def is_whole_box(self) -> bool:
+        """Whether each point of the box is a valid design of its own."""
+        return self.rules is None and not self.has_aliases
 
-    def _set_axes(self, axes: Sequence[Variable]) -> None:
-        self.axes = tuple(axes)
-        self.n_var = len(axes)
-        self.lower = np.array([v.low for v in axes], dtype=float)
-        self.upper = np.array([v.high for v in axes], dtype=float)
-        self.is_choice = np.array([v.kind == "choice" for v in axes])
-        self.is_discrete = np.array([v.kind != "real" for v in axes])
-        self.is_integer = self.is_discrete & ~self.is_choice
-        self.width = self.upper - self.lower + self.is_discrete
+    @property
+    def domain(self) -> "Space":
+        """The space of all valid designs, of which a :class:`DesignSpace` lists some."""
+        return self
 
-    def to_unit(self, X: Array) -> Array:
-        """Scale points to the unit cube. A discrete level maps to the middle of its cell."""
-        return (X - self.lower + 0.5 * self.is_discrete) / self.width
+    def without_rules(self) -> Self:
+        """Return the same box, free of the user's functions."""
+        space = copy.copy(self)
+        space.rules = None
+        return space
 
     def from_unit(self, U: Array) -> Array:
-        """Return the valid points for positions in the unit cube, clipping those outside it."""
-        steps = U * self.width
-        X = self.lower + np.where(self.is_discrete, np.floor(steps), steps)
-        return np.clip(X, self.lower, self.upper)
+        """Return the valid points at or near positions in the unit cube."""
+        X = self.box_points(U)
+        return X if self.is_whole_box else self.repair(np.atleast_2d(X)).reshape(X.shape)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw ``n`` points uniformly."""
+        """Draw ``n`` valid points uniformly."""
+        if self.rules is not None:
+            return self.rules.sample(n, rng)
         return self.from_unit(rng.random((n, self.n_var)))
 
-    def expand(self, X: Array) -> Array:
-        """Return the codes of all variables for an algorithm's points."""
-        if len(self._free) == len(self.variables):
+    def repair(
+        self, X: Array, parents: Array | None = None, rng: np.random.Generator | None = None
+    ) -> Array:
+        """Return each point of the box if it is valid, or else a valid one near it.
+
+        With the valid ``parents`` that the points came from, a repair keeps what they changed as
+        far as it can. ``rng`` chooses among equally good repairs.
+        """
+        X = self.canonical(X)
+        if self.rules is None:
             return X
-        codes = np.tile(self._low, (len(X), 1))
-        codes[:, self._free] = X[:, : len(self._free)]
-        return codes
+        return self.rules.repair(X, parents, np.random.default_rng(0) if rng is None else rng)
 
-    def reduce(self, codes: Array) -> Array:
-        """Return an algorithm's points for the codes of all variables."""
-        return codes[:, self._free] if len(self._free) else np.zeros((len(codes), 1))
+    def is_valid(self, X: Array) -> Array:
+        """Tell for each point of the box whether it keeps the rules."""
+        return np.ones(len(X), dtype=bool) if self.rules is None else self.rules.is_valid(X)
 
-    def decode(self, X: Array) -> Array:
-        """Return a copy of an algorithm's points in the user's form."""
-        codes = self.expand(X)
-        if not self.named:
-            dtypes: dict[str, type] = {"real": float, "integer": np.int64, "binary": bool}
-            return codes.astype(dtypes[self.variables[0].kind])
-        names = [v.name for v in self.variables]
-        points = np.empty(len(X), dtype=object)
-        points[:] = [
-            dict(zip(names, row, strict=True)) for row in zip(*self.columns(codes), strict=True)
-        ]
-        return points
+    def first_design(self, n: int, starts: Array, rng: np.random.Generator) -> Array:
+        """Return the starts, then points around them, and then uniform ones, up to ``n`` in all."""
+        near = self.around(starts, max(n - len(starts), 0), rng)
+        return np.vstack([starts, near, self.sample(max(n - len(starts) - len(near), 0), rng)])
 
-    def columns(self, codes: Array) -> list[list[Any]]:
-        """Return the user's values for the codes, as one list a variable."""
-        return [v.values(codes[:, i]) for i, v in enumerate(self.variables)]
+    def around(self, starts: Array, n_free: int, rng: np.random.Generator) -> Array:
+        """Return the points around the starts that ``n_free`` places of a first design hold."""
+        if not len(starts):
+            return starts
+        parents = np.resize(starts, (int(_AROUND_STARTS * n_free), self.n_var))
+        return self.repair(self.neighbours(parents, rng), parents, rng)
 
-    def codes(self, points: Any) -> Array:
-        """Return the codes of the user's points: an array, one or more dicts, or a DataFrame."""
-        if isinstance(points, pd.DataFrame):
-            points = points.to_dict("records")
-        elif isinstance(points, Mapping):
-            points = [points]
-        n = len(self.variables)
-        if not hasattr(points, "__len__"):
-            raise TypeError(f"Points must be an array, dicts or a DataFrame, got {points!r}.")
-        if len(points) == 0:
-            return np.empty((0, n))
-        if isinstance(points[0], Mapping):
-            rows: Any = [self._ordered(point) for point in points]
-        else:
-            has_choices = any(v.kind == "choice" for v in self.variables)
-            rows = np.atleast_2d(np.asarray(points, dtype=object if has_choices else None))
-            if rows.ndim != 2 or rows.shape[1] != n:
-                raise ValueError(f"Points need {n} values each, but have shape {rows.shape}.")
-            if rows.dtype.kind in "fiub":
-                return rows.astype(float)
-        return np.array(
-            [[v.code(value) for v, value in zip(self.variables, row, strict=True)] for row in rows],
-            dtype=float,
-        )
-
-    def _ordered(self, point: Mapping[Any, Any]) -> list[Any]:
-        missing = [v.name for v in self.variables if v.name not in point]
-        if missing:
-            raise ValueError(f"A point has no value for {missing}: it has {list(point)}.")
-        return [point[v.name] for v in self.variables]
-
-    def allowed(self, codes: Array) -> Array:
-        """Tell for each code whether it is within bounds, and whole where it must be."""
-        within = (codes >= self._low) & (codes <= self._high)
-        return within & (~self._whole | (codes == np.round(codes)))
+    def knowing(self, valid: Array) -> Self:
+        """Return the space for a run that is given some valid points. Refuse if none is known."""
+        if self.rules is None:
+            return self
+        space = copy.copy(self)
+        space.rules = self.rules.knowing(valid)
+        return space
 
     def encode(self, points: Any) -> Array:
-        """Return the user's points as an algorithm sees them, refusing any outside the space."""
-        codes = self.codes(points)
-        for row, column in np.argwhere(~self.allowed(codes))[:1]:
-            v = self.variables[column]
-            raise ValueError(
-                f"Point {row} has {v.name!r} = {codes[row, column]}, but that variable is "
-                f"{v.kind} with bounds ({v.low}, {v.high})."
-            )
-        return self.reduce(codes)
+        """Return the user's points as an algorithm sees them, refusing any that is not valid."""
+        X = super().encode(points)
+        self.check_rules(X)
+        return X
+
+    def check_rules(self, X: Array) -> None:
+        """Raise a ``ValueError`` that names the first point that breaks a rule, and the rule."""
+        if self.rules is not None and (broken := self.rules.first_broken(X)):
+            row, words = broken
+            (x,) = self.decode(X[row : row + 1])
+            raise ValueError(f"Point {row} breaks {words}: it is {shown_design(x)}.")
+
+    def designs(self) -> Array | None:
+        """Return every valid point of a discrete space, the last variable changing fastest.
+
+        The variables are set in turn, and partial designs are dropped as soon as they cannot be
+        valid. ``None`` means that there were too many of those.
+        """
+        X, is_set = self.lower[None], np.zeros(self.n_var, dtype=bool)
+        for j in self.setting_order():
+            v = self.variables[self.free[j]]
+            n_levels = int(v.high - v.low + 1) if v.log else int(self.width[j])
+            counts = np.where(self.is_active(X)[:, j], n_levels, 1)
+            if counts.sum(dtype=float) * self.n_var > _MAX_LISTED_CELLS:
+                return None
+            X, is_set[j] = np.repeat(X, counts, axis=0), True
+            level = np.arange(len(X)) - np.repeat(counts.cumsum() - counts, counts)
+            X[:, j] = v.to_axis(v.low + level) if v.log else self.lower[j] + level
+            if self.rules is not None and self.rules.linear is not None:
+                X = X[self.rules.linear.may_hold(X, is_set)]
+        X = self.canonical(X)
+        X = X[self.is_valid(X)]
+        return X[np.lexsort(X.T[::-1])]
 
 
 class DesignSpace(Space):
-    """A finite list of designs, which algorithms see as one choice among the distinct ones.
+    """A finite list of valid designs, which algorithms see as one choice among the distinct ones.
 
     ``level_of[i]`` is the option that stands for design ``i``. Duplicates share an option.
     """
 
     def __init__(self, base: Space, codes: Array) -> None:
         super().__init__(base.variables, named=base.named)
+        self._domain = base.domain
         self._levels: dict[bytes, int] = {}
         self.level_of = np.array(
             [self._levels.setdefault(row.tobytes(), len(self._levels)) for row in codes + 0.0]
@@ -147,10 +151,30 @@ class DesignSpace(Space):
         count = len(self._designs)
         self._set_axes([Variable("design", "choice", 0, count - 1, tuple(range(count)))])
 
+    @property
+    def domain(self) -> Space:
+        return self._domain
+
+    def without_rules(self) -> Self:
+        space = copy.copy(self)
+        space._domain = self._domain.without_rules()
+        return space
+
+    @property
+    def has_aliases(self) -> bool:
+        return False
+
+    def is_active(self, X: Array) -> Array:
+        return np.ones(X.shape, dtype=bool)
+
+    def designs(self) -> Array:
+        return np.arange(len(self._designs), dtype=float)[:, None]
+
     def expand(self, X: Array) -> Array:
         return self._designs[X[:, 0].astype(int)]
 
     def reduce(self, codes: Array) -> Array:
+        codes = self._domain.expand(self._domain.reduce(codes))  # rounded as the designs were
         levels = [self._levels.get(row.tobytes()) for row in codes + 0.0]
         if None in levels:
             raise ValueError(f"Point {levels.index(None)} is not one of the problem's designs.")

@@ -1,5 +1,7 @@
 """Columns that grow."""
 
+import copy
+
 import numpy as np
 
 from mosimopt.core.types import Array
@@ -22,6 +24,13 @@ class Table:
 
     def __getitem__(self, name: str) -> Array:
         return self._columns[name][: self._length]
+
+    def snapshot(self) -> "Table":
+        """Return the rows so far, without copying them. Appends to either leave the other alone."""
+        frozen = copy.copy(self)
+        frozen._columns = {name: self[name] for name in self._columns}
+        frozen._capacity = self._length
+        return frozen
 
     def append(self, count: int, **values: Array | float) -> None:
         """Add ``count`` rows. Columns that are not given are filled with zeros."""

@@ -1,70 +1,23 @@
 """Decision variables, read from a pymoo problem and checked."""
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any, Literal
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from fractions import Fraction
+from graphlib import CycleError, TopologicalSorter
+from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
 from pymoo.core.variable import Binary, Choice, Integer, Real
 
+from mosimopt.core.parameters import BOOLEAN, NONE, number
 from mosimopt.core.types import Array
+from mosimopt.core.variable import STEP_TOLERANCE, Kind, Variable
 
-Kind = Literal["real", "integer", "binary", "choice"]
 _LARGEST_INTEGER = 2**52
-
-
-@dataclass(frozen=True, eq=False)
-class Variable:
-    """One variable. Its *code* is a float: the value, or for a choice the option's number."""
-
-    name: Any
-    kind: Kind
-    low: float
-    high: float
-    options: tuple[Any, ...] = ()
-
-    def values(self, codes: Array) -> list[Any]:
-        """Turn codes into the Python objects that a simulator receives."""
-        if self.kind == "choice":
-            return [self.options[i] for i in codes.astype(int).tolist()]
-        return codes.astype(
-            {"real": float, "integer": np.int64, "binary": bool}[self.kind]
-        ).tolist()
-
-    def native(self, value: Any) -> Any:
-        """Return a value as the Python type that belongs to this kind of variable."""
-        if self.kind == "choice":
-            return self.options[int(self.code(value))]
-        if self.kind == "real":
-            return float(value)
-        return bool(value) if self.kind == "binary" else round(float(value))
-
-    def code(self, value: Any) -> float:
-        """Turn one value into its code."""
-        if self.kind != "choice":
-            try:
-                return float(value)
-            except (TypeError, ValueError):
-                raise ValueError(
-                    f"Variable {self.name!r} takes numbers, but got {value!r}."
-                ) from None
-        for number, option in enumerate(self.options):
-            if option is value:
-                return number
-        for number, option in enumerate(self.options):
-            if _equal(option, value):
-                return number
-        raise ValueError(
-            f"Variable {self.name!r} has no option {value!r}. Its options are {self.options!r}."
-        )
-
-
-def _equal(a: Any, b: Any) -> bool:
-    if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
-        return np.array_equal(a, b)
-    return (a == b) is True or (a == b) is np.True_
+#: A step must be this share of the bounds' size, so that its multiples can be told from dust.
+_FINEST_STEP = 1e-9
 
 
 def read_variables(problem: Problem) -> tuple[Variable, ...]:
@@ -87,7 +40,27 @@ def read_named(named: Any) -> tuple[Variable, ...]:
     """Return the variables of a dict of pymoo variables."""
     if not isinstance(named, Mapping) or not named:
         raise ValueError(f"The variables must be a dict with at least one entry, got {named!r}.")
-    return tuple(_named(name, variable) for name, variable in named.items())
+    read = {name: read_variable(name, variable) for name, variable in named.items()}
+    variables = tuple(
+        replace(v, when=_conditions(name, getattr(named[name], "when", None), read))
+        for name, v in read.items()
+    )
+    in_order_of_conditions(variables)
+    return variables
+
+
+def in_order_of_conditions(variables: tuple[Variable, ...]) -> list[int]:
+    """Return the positions of the conditional variables, each after those that it depends on."""
+    position = {v.name: i for i, v in enumerate(variables)}
+    depends_on = {v.name: [name for name, _ in v.when] for v in variables if v.when}
+    try:
+        order = list(TopologicalSorter(depends_on).static_order())
+    except CycleError as error:
+        circle = " on ".join(map(repr, reversed(error.args[1])))
+        raise ValueError(
+            f"The variables' when= conditions depend on each other: {circle}."
+        ) from None
+    return [position[name] for name in order if name in depends_on]
 
 
 def _array_kind(vtype: Any) -> Kind:
@@ -112,7 +85,8 @@ def _side(bounds: Any, name: str, n_var: int, default: float | None) -> Array:
     return np.broadcast_to(bounds, n_var)
 
 
-def _named(name: Any, variable: Any) -> Variable:
+def read_variable(name: Any, variable: Any) -> Variable:
+    """Return one of pymoo's variables, or of their extensions, without its conditions."""
     if isinstance(variable, Choice):
         if variable.options is None or isinstance(variable.options, str | set | frozenset):
             raise ValueError(
@@ -122,7 +96,9 @@ def _named(name: Any, variable: Any) -> Variable:
         options = tuple(variable.options)
         if not options:
             raise ValueError(f"Variable {name!r} is a Choice with no options.")
-        return Variable(name, "choice", 0, len(options) - 1, options)
+        ordered = getattr(variable, "ordered", False)
+        BOOLEAN.check(f"ordered= of variable {name!r}", ordered)
+        return Variable(name, "choice", 0, len(options) - 1, options, ordered=bool(ordered))
     if isinstance(variable, Binary):
         return Variable(name, "binary", 0, 1)
     if isinstance(variable, Integer | Real):
@@ -132,9 +108,10 @@ def _named(name: Any, variable: Any) -> Variable:
                 f"Variable {name!r} has bounds={variable.bounds!r}. Name the pair, as in "
                 f"{type(variable).__name__}(bounds=(low, high))."
             )
-        return _bounded(name, kind, variable.lb, variable.ub)
+        bounded = _bounded(name, kind, variable.lb, variable.ub)
+        return _scaled(bounded, getattr(variable, "log", False), getattr(variable, "step", None))
     raise TypeError(
-        f"Variable {name!r} must be a Real, Integer, Binary or Choice from pymoo.core.variable, "
+        f"Variable {name!r} must be a Real, Integer, Binary or Choice from mosimopt.variables, "
         f"got {variable!r}."
     )
 
@@ -154,3 +131,72 @@ def _bounded(name: Any, kind: Kind, low: Any, high: Any) -> Variable:
     if max(-low, high) > _LARGEST_INTEGER:
         raise ValueError(f"Variable {name!r} has bounds ({low}, {high}) past the limit of 2**52.")
     return Variable(name, kind, math.ceil(low), math.floor(high))
+
+
+def _scaled(v: Variable, log: Any, step: Any) -> Variable:
+    BOOLEAN.check(f"log= of variable {v.name!r}", log)
+    (number(0) | NONE).check(f"step= of variable {v.name!r}", step)
+    if v.kind == "integer" and step is not None and step != round(step):
+        raise ValueError(f"Variable {v.name!r} is an Integer, but has step={step}. Use a Real.")
+    if step is None or (v.kind == "integer" and step == 1):
+        if log and v.low <= 0:
+            raise ValueError(
+                f"Variable {v.name!r} has log=True, so its bounds must be above 0, but they are "
+                f"({v.low}, {v.high})."
+            )
+        return replace(v, log=bool(log))
+    if log:
+        raise ValueError(
+            f"Variable {v.name!r} has both log=True and step={step}. Keep one, or list the values "
+            "in Choice(options=[...], ordered=True)."
+        )
+    if step < _FINEST_STEP * max(abs(v.low), abs(v.high)):
+        raise ValueError(
+            f"Variable {v.name!r} has step={step}, which is under a billionth of its bounds "
+            f"({v.low}, {v.high}). Leave the step out."
+        )
+    step = float(step) if v.kind == "real" else round(step)
+    n_steps = math.floor((v.high - v.low) / step + STEP_TOLERANCE)
+    if n_steps == 0 and v.low < v.high:
+        raise ValueError(
+            f"Variable {v.name!r} has step={step}, which is wider than its bounds "
+            f"({v.low}, {v.high})."
+        )
+    last = Fraction(repr(v.low)) + n_steps * Fraction(repr(step))
+    is_short = v.high - last > STEP_TOLERANCE * step
+    return replace(v, step=step, high=type(v.high)(last) if is_short else v.high)
+
+
+def _conditions(
+    name: Any, when: Any, variables: Mapping[Any, Variable]
+) -> tuple[tuple[Any, tuple[float, ...]], ...]:
+    if when is None:
+        return ()
+    if not isinstance(when, Mapping):
+        raise ValueError(
+            f"Variable {name!r} needs a dict for when=, as in {{'mode': ['a', 'b']}}, got {when!r}."
+        )
+    try:
+        return tuple((other, _codes(other, given, variables)) for other, given in when.items())
+    except ValueError as error:
+        raise ValueError(f"Variable {name!r} has a wrong when= condition. {error}") from None
+
+
+def _codes(name: Any, given: Any, variables: Mapping[Any, Variable]) -> tuple[float, ...]:
+    """Return the codes of a value, or of a list of values, of a discrete variable."""
+    if name not in variables:
+        raise ValueError(f"There is no variable {name!r}. The variables are {list(variables)}.")
+    v = variables[name]
+    if not v.is_discrete:
+        raise ValueError(f"It must name a discrete variable, but {name!r} is continuous.")
+    try:
+        codes = np.array([v.code(given)], dtype=float)  # an option may itself be a list
+    except ValueError:
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise
+        codes = np.array([v.code(value) for value in given], dtype=float)
+    if not len(codes):
+        raise ValueError(f"It lists no value of {name!r}.")
+    if not v.allows(codes).all():
+        raise ValueError(f"{name!r} is {v}, so it is never {codes[~v.allows(codes)][0]:g}.")
+    return tuple(np.unique(v.from_axis(v.to_axis(codes))).tolist())

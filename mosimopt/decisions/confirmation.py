@@ -6,8 +6,9 @@ from typing import ClassVar, Literal
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Purpose
 from mosimopt.core.parameters import integer
-from mosimopt.core.schema import read_schema
+from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array, RandomState
 from mosimopt.driver.optimizer import Optimizer
@@ -43,14 +44,14 @@ def confirm(
     random_state, n_jobs, verbose, on_error
         As in :class:`Optimizer`.
     journal : str or path, optional
-        A journal file for these replications, other than the search's.
+        A journal file for these replications. It may be the search's.
 
     Returns
     -------
     Result
         Every solution in its old place, also if it now looks dominated or infeasible, with
         unbiased ``F`` and ``G``, their standard errors, and ``p_nondominated``.
-        ``interval()`` gives confidence intervals.
+        ``interval()`` gives confidence intervals, and ``to_frame()`` the other outputs too.
 
     Examples
     --------
@@ -90,13 +91,16 @@ class Replications(Optimizer):
     n_replications: int
     indices: Array | None = None
 
+    def _starts(self, schema: Schema) -> Array:
+        return self.points
+
     def _search(self, context: Context) -> Search:
         return _Measuring(context, self)
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class _Confirmation(Replications):
-    _purpose: ClassVar[int] = 1
+    _purpose: ClassVar[Purpose] = "confirmation"
 
     def _search(self, context: Context) -> Search:
         return _Confirming(context, self)

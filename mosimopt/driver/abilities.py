@@ -6,7 +6,12 @@ from dataclasses import dataclass
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import DesignSpace
 
-_KIND_WORDS = {"integer": "an integer", "binary": "binary", "choice": "a choice"}
+_KIND_WORDS = {
+    "real": "in steps",
+    "integer": "an integer",
+    "binary": "binary",
+    "choice": "a choice",
+}
 
 
 @dataclass(frozen=True)
@@ -18,6 +23,7 @@ class Abilities:
     max_variables: float = math.inf
     discrete: bool = True
     constraints: bool = True
+    rules: bool = True
     design_sets: bool = True
 
     def check(self, name: str, schema: Schema) -> None:
@@ -43,14 +49,17 @@ class Abilities:
         if space.n_var > self.max_variables:
             return f"takes at most {self.max_variables} variables, but there are {space.n_var}"
         if schema.n_constr and not self.constraints:
-            return f"cannot honour constraints, but the problem has {list(schema.constraints)}"
+            limited = [limit.output for limit in schema.limits]
+            return f"cannot honour constraints, but the problem has {limited}"
+        if space.rules is not None and not self.rules:
+            return f"cannot honour rules, but the problem has {space.rules.texts}"
         if isinstance(space, DesignSpace) and not (self.design_sets and self.discrete):
             return "searches a box of variables, but the problem is a DesignSet"
         if not self.discrete:
             if all(v.low == v.high for v in space.variables):
                 return "needs continuous variables, but every variable is fixed"
-            for v in space.axes:
-                if v.kind != "real":
+            for v in space.variables:
+                if v.is_discrete and v.low < v.high:
                     return f"needs continuous variables, but {v.name!r} is {_KIND_WORDS[v.kind]}"
         return None
 

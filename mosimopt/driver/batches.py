@@ -4,7 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from mosimopt.core.calls import Calls, Failure, Others
 from mosimopt.core.ledger import Ledger
+from mosimopt.core.schema import Schema
 from mosimopt.core.search import Reply, Request
 from mosimopt.core.types import Array
 from mosimopt.simulation.streams import branch
@@ -15,17 +17,40 @@ OPEN = -1
 
 @dataclass(eq=False)
 class Rows:
-    """A batch in progress, one row a replication. ``status`` is ``OPEN`` until it has come back."""
+    """A batch in progress, one row a replication. ``status`` is ``OPEN`` until it has come back.
+
+    ``exact`` has the formulas' values, and the fields after it are those of :class:`Calls`.
+    """
 
     owner: Array
     ids: Array
     seeds: Array
-    values: Array
+    exact: Array
+    outputs: Array
     status: Array
-    messages: dict[int, str] = field(default_factory=dict)
+    failures: dict[int, Failure] = field(default_factory=dict)
+    others: dict[int, Others] = field(default_factory=dict)
 
     def open_rows(self) -> Array:
         return (self.status == OPEN).nonzero()[0]
+
+    def fill(self, rows: Array, calls: Calls) -> None:
+        """Put in calls that have come back."""
+        self.outputs[rows], self.status[rows] = calls.outputs, calls.status
+        for i, failure in calls.failures.items():
+            self.failures[int(rows[i])] = failure
+        for i, others in calls.others.items():
+            self.others[int(rows[i])] = others
+
+    def returned(self) -> "Rows":
+        """Return the batch without its open rows."""
+        if self.status.min() != OPEN:
+            return self
+        back = np.flatnonzero(self.status != OPEN)
+        others = {i: self.others[row] for i, row in enumerate(back.tolist()) if row in self.others}
+        arrays = (self.owner, self.ids, self.seeds, self.exact, self.outputs, self.status)
+        owner, ids, seeds, exact, outputs, status = (array[back] for array in arrays)
+        return Rows(owner, ids, seeds, exact, outputs, status, others=others)
 
 
 class Plan:
@@ -35,10 +60,16 @@ class Plan:
     Under common random numbers it follows from the key and the stream's number alone.
     """
 
-    def __init__(self, request: Request, ledger: Ledger, key: Array, remaining: float) -> None:
+    def __init__(
+        self, request: Request, schema: Schema, ledger: Ledger, key: Array, remaining: float
+    ) -> None:
         self._keep_values = request.keep_values
-        self._width = ledger.mean.shape[1]
-        self._ids = ledger.intern(np.asarray(request.X, dtype=float))
+        self._width = len(schema.outputs)
+        X, n_known = schema.space.canonical(np.asarray(request.X, dtype=float)), len(ledger)
+        self._ids = ledger.intern(X)
+        if schema.space.rules is not None and len(ledger) > n_known:
+            _check_rules(schema, ledger.X[n_known:])
+        self._exact = schema.formula_values(X)
         counts = np.full(len(self._ids), request.counts, dtype=np.int64)
         self._ends = counts.cumsum()
         self._wanted = int(self._ends[-1]) if len(counts) else 0
@@ -52,7 +83,7 @@ class Plan:
         self._shift = first - (self._ends - counts)
         self._issued = 0
         self._served = 0
-        self._kept = [(np.empty(0, dtype=np.int64), np.empty((0, self._width)))]
+        self._kept = [(np.empty(0, dtype=np.int64), ledger.mean[:0])]
 
     @property
     def exhausted(self) -> bool:
@@ -67,6 +98,7 @@ class Plan:
             owner,
             self._ids[owner],
             branch(self._keys[owner], positions + self._shift[owner]),
+            self._exact[owner],
             np.empty((len(owner), self._width)),
             np.full(len(owner), OPEN, dtype=np.int8),
         )
@@ -84,6 +116,17 @@ class Plan:
     def reply(self) -> Reply:
         owner, values = (np.concatenate(part) for part in zip(*self._kept, strict=True))
         return Reply(self._ids, self._served == self._wanted, owner, values)
+
+
+def _check_rules(schema: Schema, X: Array) -> None:
+    try:
+        schema.space.check_rules(X)
+    except ValueError as error:
+        error.add_note(
+            "The optimizer asked for this design, and it was not simulated. An optimizer gets "
+            "valid points from its space, and a rule must give the same answer every time."
+        )
+        raise
 
 
 def _earlier_counts(ids: Array, counts: Array) -> Array | int:

@@ -9,22 +9,28 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import PURPOSES, Calls, Failure
 from mosimopt.core.ledger import Ledger
-from mosimopt.core.schema import read_schema
 from mosimopt.core.search import Answer, Context
 from mosimopt.core.types import Array
 from mosimopt.driver.batches import OPEN, Plan, Rows
+from mosimopt.driver.completion import Completion, completed_answer
 from mosimopt.driver.failures import FailureWatch, failure_at
 from mosimopt.driver.progress import Progress
 from mosimopt.driver.setup import Callback, JournalPath, Setup
-from mosimopt.results.result import Observations, Result
+from mosimopt.results.observations import Observations
+from mosimopt.results.result import Result
+from mosimopt.results.summary import nearest_miss
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import SimulationError
 from mosimopt.simulation.executor import Executor
-from mosimopt.simulation.outputs import NOT_FINITE, classify
+from mosimopt.simulation.fingerprint import fingerprint
+from mosimopt.simulation.outputs import classify
 from mosimopt.simulation.streams import root_seed
 from mosimopt.simulation.task import Outcome
+from mosimopt.storage.description import describe_problem, describe_settings
 from mosimopt.storage.journal import Journal
+from mosimopt.storage.journal_format import Header
 
 
 class Driver:
@@ -42,14 +48,17 @@ class Driver:
         journal: JournalPath | None = None,
     ) -> None:
         self.problem = problem
-        self.schema = read_schema(problem)
-        self.ledger = Ledger(self.schema.space.n_var, len(self.schema.outputs))
+        self.schema = setup.schema
+        self.ledger = Ledger(
+            self.schema.space.n_var, self.schema.n_values, len(self.schema.outputs)
+        )
         self.history: list[Result] = []
         self.stop_reason: str | None = None
         self.skips = setup.skips_failures
         self._callback = callback
         self._executor = Executor(problem, setup.n_jobs, halt_on_error=not self.skips)
         self._watch = FailureWatch()
+        self._complete = Completion(self.schema)
         self._progress = Progress(setup.name, setup.max_evals, shown=setup.verbose)
         self._plan: Plan | None = None
         self._rows: Rows | None = None
@@ -61,17 +70,29 @@ class Driver:
         seed = root_seed(setup.random_state)
         self._journal: Journal | None = None
         if journal is not None:
-            name = traits.identity(problem)
-            self._journal = Journal(journal, self.schema, name, seed, recall_failures=self.skips)
-            if setup.random_state is None:
-                seed = self._journal.root_seed
-        noise, decisions = np.random.SeedSequence(seed, spawn_key=[setup.purpose]).spawn(2)
+            header = Header(
+                problem=describe_problem(self.schema, traits.identity(problem)),
+                optimizer=describe_settings(setup.name, setup.parameters),
+                fingerprint=fingerprint(problem),
+                purpose=setup.purpose,
+                seed=seed,
+            )
+            self._journal = Journal(
+                journal,
+                self.schema,
+                header,
+                recall_failures=self.skips,
+                own_seed=setup.random_state is not None,
+            )
+            seed = self._journal.seed
+        purpose = PURPOSES.index(setup.purpose)
+        noise, decisions = np.random.SeedSequence(seed, spawn_key=[purpose]).spawn(2)
         self._key = noise.generate_state(1, np.uint64)
         rng = np.random.default_rng(decisions)
         control = traits.controls_noise(problem)
         try:
             self.search = setup.start_search(
-                Context(self.schema, self.ledger, rng, setup.max_evals, control)
+                Context(self.schema, self.ledger, rng, setup.max_evals, control, setup.starts)
             )
         except BaseException:
             self._release()
@@ -121,14 +142,13 @@ class Driver:
             self._search_is_busy = False
             if request is None:
                 return self.stop(self.search.stop_reason)
-            self._plan = Plan(request, self.ledger, self._key, self.search.remaining)
+            self._plan = Plan(request, self.schema, self.ledger, self._key, self.search.remaining)
             if self._plan.exhausted:
                 return self._finish_request()
         self._rows = rows = self._plan.next_rows()
         if self._journal is not None:
-            found, values, status, texts = self._journal.recall(self.ledger.X[rows.ids], rows.seeds)
-            messages = {i: text for i, text in enumerate(texts) if text is not None}
-            self._fill(found, values, status, messages)
+            found, calls = self._journal.recall(self.ledger.X[rows.ids], rows.seeds)
+            self._fill(found, self._complete(calls, rows.exact[found]))
         return None
 
     def simulate(self, only: Array | None = None) -> None:
@@ -139,14 +159,14 @@ class Driver:
         errors: list[SimulationError] = []
 
         def receive(outcome: Outcome) -> bool:
-            positions = todo[outcome.rows]
-            status, messages = classify(outcome.values, outcome.infeasible, self.schema)
-            if outcome.message:
-                messages = dict.fromkeys(messages, outcome.message)
-            self.record(positions, outcome.values, status, messages, outcome.seconds)
-            if messages and not self.skips:
-                first = min(messages)
-                error = self.failure(positions[first], messages[first], outcome)
+            positions, (outputs, infeasible, others) = todo[outcome.rows], outcome.returned
+            status, failures = classify(outputs, infeasible, self.schema)
+            if outcome.failure:
+                failures = dict.fromkeys(failures, outcome.failure)
+            self.record(positions, Calls(outputs, status, failures, others, outcome.seconds))
+            if failures and not self.skips:
+                first = min(failures)
+                error = self.failure(positions[first], failures[first], outcome)
                 error.add_note("Pass on_error='skip' to record failures and go on.")
                 errors.append(error)
             return not errors and not self._watch.hopeless
@@ -161,40 +181,37 @@ class Driver:
         if rows.status[todo].min() == OPEN:
             self.stop("max_time")
 
-    def failure(self, row: int, message: str, outcome: Outcome | None = None) -> SimulationError:
+    def failure(
+        self, row: int, failure: Failure, outcome: Outcome | None = None
+    ) -> SimulationError:
         """Build the error for a row of the pending batch."""
         assert self._rows is not None
         (x,) = self.schema.space.decode(self.ledger.X[self._rows.ids[[row]]])
-        raised = outcome is not None and outcome.message
-        n_rows = len(outcome.values) if outcome is not None and raised else 1
-        error = failure_at(x, int(self._rows.seeds[row]), message, n_rows)
+        raised = outcome is not None and outcome.failure
+        n_rows = len(outcome.seconds) if outcome is not None and raised else 1
+        error = failure_at(x, int(self._rows.seeds[row]), failure.message, n_rows)
         if outcome is not None and raised:
             error.__cause__ = outcome.error or RuntimeError(f"On a worker:\n{outcome.trace}")
         return error
 
-    def record(
-        self, rows: Array, values: Array, status: Array, messages: dict[int, str], seconds: float
-    ) -> None:
-        """Fill rows of the pending batch with new replications, which took ``seconds``."""
+    def record(self, rows: Array, calls: Calls) -> None:
+        """Fill rows of the pending batch with new replications."""
         batch = self._rows
         assert batch is not None
+        calls = self._complete(calls, batch.exact[rows])
         if self._journal is not None:
-            X = self.ledger.X[batch.ids[rows]]
-            self._journal.add(X, batch.seeds[rows], values, status, messages, seconds)
-        self._fill(rows, values, status, messages)
+            self._journal.add(self.ledger.X[batch.ids[rows]], batch.seeds[rows], calls)
+        self._fill(rows, calls)
 
-    def _fill(self, rows: Array, values: Array, status: Array, messages: dict[int, str]) -> None:
+    def _fill(self, rows: Array, calls: Calls) -> None:
         batch = self._rows
         assert batch is not None
-        batch.values[rows] = values
-        batch.status[rows] = status
+        batch.fill(rows, calls)
         self._progress.advance(len(rows))
-        self._watch.observe(batch.ids[rows], status)
-        if messages:
-            batch.messages.update((int(rows[i]), text) for i, text in messages.items())
-            if self.skips:
-                last = max(messages)
-                self._watch.skip(self.failure(rows[last], messages[last]))
+        self._watch.observe(batch.ids[rows], calls.status)
+        if calls.failures and self.skips:
+            last = max(calls.failures)
+            self._watch.skip(self.failure(rows[last], calls.failures[last]))
 
     def check_hope(self) -> None:
         """End the run with an error if the simulator only fails."""
@@ -218,10 +235,12 @@ class Driver:
         rows, self._rows = self._rows, None
         if rows is None or self._plan is None:
             return
-        back: Any = slice(None) if rows.status.min() != OPEN else rows.status != OPEN
-        self.ledger.add(rows.ids[back], rows.seeds[back], rows.values[back], rows.status[back])
-        self._plan.note(rows.owner[back], rows.values[back])
-        self._isolate |= any(map(_spoils_neighbours, rows.messages.values()))
+        back = rows.returned()
+        values = self.schema.to_values(back.outputs)
+        self.ledger.add(back.ids, back.seeds, values, back.status, back.outputs, back.others)
+        self._plan.note(back.owner, values)
+        # A row's NaN is its own, but any other failure spoils all rows of a vectorised call.
+        self._isolate |= any(failure.kind != "not_finite" for failure in rows.failures.values())
 
     def _tell(self) -> bool:
         plan, self._plan = self._plan, None
@@ -255,12 +274,15 @@ class Driver:
                 self.history.pop()
             self.history.append(self._snapshot(answer))
             self._final = self._result(answer)
+            if self._journal is not None:
+                self._journal.conclude(self._final)
         finally:
             self._release()
         if orderly and self.ledger.n_evals and not len(self._final.F):
             warnings.warn(
                 f"No feasible solution was found in {self.ledger.n_evals} simulator calls, so "
-                "the result is empty. Its observations show what was tried.",
+                f"the result is empty.{nearest_miss(self.schema, answer)} Its observations show "
+                "what was tried.",
                 stacklevel=2,
             )
 
@@ -282,7 +304,8 @@ class Driver:
         return self.search.answer()
 
     def _snapshot(self, answer: Answer) -> Result:
-        light = self.search.shown(replace(answer, regions=None, designs=None))
+        light = completed_answer(replace(answer, regions=None, designs=None), self.schema)
+        light = self.search.shown(light)
         return Result(
             self.schema, light, n_evals=self.ledger.n_evals, n_failed=self._watch.n_failed
         )
@@ -292,15 +315,10 @@ class Driver:
             answer = self.search.details(answer)
         return Result(
             self.schema,
-            self.search.shown(answer),
+            self.search.shown(completed_answer(answer, self.schema, self.ledger)),
             n_evals=self.ledger.n_evals,
             n_failed=self._watch.n_failed,
             stop_reason=self.stop_reason,
             history=self.history,
             observations=Observations(self.ledger),
         )
-
-
-def _spoils_neighbours(message: str) -> bool:
-    """Whether a failure was a whole call's, and not one row's NaN or infinity."""
-    return not message.startswith(NOT_FINITE)

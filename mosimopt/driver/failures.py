@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 
 from mosimopt.core.ledger import FAILED
+from mosimopt.core.names import shown_design
 from mosimopt.core.types import Array
 from mosimopt.simulation.errors import SimulationError
 
@@ -15,10 +16,9 @@ _LIMITS_AFTER_A_SUCCESS = (200, 5000)
 
 def failure_at(x: object, seed: int, message: str, n_rows: int = 1) -> SimulationError:
     """Build the error that names a failed replication."""
-    shown = x.tolist() if isinstance(x, np.ndarray) else x
     others = f" (the first of {n_rows} points in one call)" if n_rows > 1 else ""
     return SimulationError(
-        f"The simulator failed at x={shown}{others} with seed={seed}: {message}", x, seed
+        f"The simulator failed at x={shown_design(x)}{others} with seed={seed}: {message}", x, seed
     )
 
 

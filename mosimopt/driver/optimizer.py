@@ -2,19 +2,21 @@
 
 import warnings
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
+import numpy as np
 from pymoo.core.algorithm import Algorithm
 from pymoo.core.problem import Problem
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import NotFittedError
 
 from mosimopt.core import parameters
+from mosimopt.core.calls import Purpose
 from mosimopt.core.parameters import BOOLEAN, CALLABLE, NONE, Rule, integer, number, one_of
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
-from mosimopt.core.types import RandomState
+from mosimopt.core.types import Array, RandomState
 from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.pymoo_bridge import PymooAlgorithm
@@ -68,7 +70,7 @@ class Optimizer(BaseEstimator):
     }
     _abilities: ClassVar[Abilities] = Abilities()
     #: Runs with different purposes never share a random stream, even under one seed.
-    _purpose: ClassVar[int] = 0
+    _purpose: ClassVar[Purpose] = "search"
 
     if not TYPE_CHECKING:  # type checkers would accept every attribute
 
@@ -87,6 +89,10 @@ class Optimizer(BaseEstimator):
     def _least_evals(self, schema: Schema) -> int:
         """Return the smallest budget with which the algorithm can start."""
         return 1
+
+    def _starts(self, schema: Schema) -> Array:
+        """Return the valid points that the user wants simulated first."""
+        return np.empty((0, schema.space.n_var))
 
     def _stops_itself(self) -> bool:
         """Whether the algorithm ends without a budget."""
@@ -112,7 +118,7 @@ class Optimizer(BaseEstimator):
                 f"{name} needs a budget of at least {least} simulator calls to start, but "
                 f"max_evals={self.max_evals}. Raise max_evals."
             )
-        return schema
+        return replace(schema, space=schema.space.knowing(self._starts(schema)))
 
     def _copy(self, **changes: Any) -> Self:
         """Return an unfitted copy, so that a run is not touched by a later ``set_params``."""
@@ -122,9 +128,12 @@ class Optimizer(BaseEstimator):
         self, problem: Problem, callback: Callback | None = None, journal: JournalPath | None = None
     ) -> Driver:
         """Check everything, and begin a run."""
-        self._check(problem)
+        schema = self._check(problem)
         setup = Setup(
             name=type(self).__name__.lstrip("_"),
+            parameters=self.get_params(deep=False),
+            schema=schema,
+            starts=self._starts(schema),
             start_search=self._search,
             purpose=self._purpose,
             max_evals=self.max_evals,

@@ -135,7 +135,9 @@ class PymooAlgorithm(Algorithm):
             told = infills[outside]
             if any(np.size(individual.F) != driver.schema.n_obj for individual in told):
                 raise ValueError("Evaluate the individuals before tell: their F is not set.")
-            values = np.hstack([told.get("F"), told.get("G")]) * driver.schema.signs
+            schema = driver.schema  # G goes on with the rules, which these points keep
+            values = np.hstack([told.get("F"), told.get("G")])[:, : schema.n_values]
+            values = schema.to_outputs(values) * schema.signs
             declared = np.array([bool(individual.get("infeasible")) for individual in told])
             part = batch[np.searchsorted(batch.ids, numbers[outside])]
             Run(driver).tell(part, values, infeasible=declared)
@@ -171,7 +173,9 @@ class _SeededEvaluator(Evaluator):
         positions = np.array(numbers) - driver.ledger.n_evals
         driver.simulate(positions)
         status, m = rows.status[positions], driver.schema.n_obj
-        values = np.where((status == OK)[:, None], rows.values[positions], np.inf)
+        values = np.where(
+            (status == OK)[:, None], driver.schema.to_values(rows.outputs[positions]), np.inf
+        )
         pop.set(F=values[:, :m], G=values[:, m:], infeasible=status == INFEASIBLE)
         for individual in pop:
             individual.set("simulated", True)

@@ -1,6 +1,5 @@
 """Ask and tell: a run that the user drives by hand."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from types import TracebackType
@@ -9,11 +8,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from mosimopt.core.calls import Calls, Others
 from mosimopt.core.types import Array
 from mosimopt.driver.batches import OPEN
 from mosimopt.driver.engine import Driver
 from mosimopt.results.result import Result
-from mosimopt.simulation.outputs import classify, read_row
+from mosimopt.simulation.outputs import RowReader, classify
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,25 +94,26 @@ class Run:
             What ``ask`` returned, or a part of that such as ``batch[:10]``.
         Y : array, list of dicts, DataFrame, or a pair (F, G)
             One row for each row of the batch: objectives in the user's own signs, then
-            constraints. NaN marks a failed replication, which needs ``on_error="skip"``.
+            constraints. Formulas may be left out, and other numbers in dicts or columns are kept.
+            NaN marks a failed replication, which needs ``on_error="skip"``.
         infeasible : array of bool, optional
             Marks the rows that the simulator declared infeasible. Their values are not used.
         """
         driver = self._driver
         rows = self._positions(batch)
-        values = self._values(Y, len(batch)) * driver.schema.signs
+        outputs, others = self._read(Y, len(batch))
         declared = (
             np.zeros(len(batch), dtype=bool) if infeasible is None else np.asarray(infeasible)
         )
         if declared.dtype != bool or declared.shape != (len(batch),):
             raise ValueError(f"infeasible needs one boolean for each of the {len(batch)} rows.")
-        status, messages = classify(values, declared, driver.schema)
-        if messages and not driver.skips:
-            first = min(messages)
-            error = driver.failure(rows[first], messages[first])
+        status, failures = classify(outputs, declared, driver.schema)
+        if failures and not driver.skips:
+            first = min(failures)
+            error = driver.failure(rows[first], failures[first])
             error.add_note("Nothing was stored. Tell corrected values, or use on_error='skip'.")
             raise error
-        driver.record(rows, values, status, messages, seconds=math.inf)
+        driver.record(rows, Calls(outputs, status, failures, others))
         driver.check_hope()
         driver.pending()  # ends the run, and frees the journal, if these were the last values
 
@@ -139,25 +140,33 @@ class Run:
             raise ValueError("This batch belongs to another run.")
         return rows
 
-    def _values(self, Y: Any, n: int) -> Array:
-        names = self._driver.schema.outputs
+    def _read(self, Y: Any, n: int) -> tuple[Array, dict[int, Others]]:
+        """Return the minimised outputs, and any others by row."""
+        schema = self._driver.schema
+        reader = RowReader(schema)
         if isinstance(Y, pd.DataFrame):
             Y = Y.to_dict("records")
         elif isinstance(Y, Mapping):
             Y = [Y]
         elif isinstance(Y, tuple) and len(Y) == 2 and all(np.ndim(part) == 2 for part in Y):
             Y = np.hstack(Y)
-        if hasattr(Y, "__len__") and any(isinstance(row, Mapping) for row in Y[:1]):
-            Y = [read_row(row, names) for row in Y]
-        values = np.array(Y, dtype=float)
-        if values.ndim < 2 and values.size == n * len(names) and min(n, len(names)) <= 1:
-            values = values.reshape(n, len(names))
-        if values.shape != (n, len(names)):
+        if not (hasattr(Y, "__len__") and any(isinstance(row, Mapping) for row in Y[:1])):
+            Y = np.array(Y, dtype=float)
+            if Y.ndim < 2 and (n == 1 or (Y.size == n and len(reader.names) == 1) or not Y.size):
+                Y = Y.reshape(n, Y.size // n if n else len(reader.names))
+            if Y.shape == (n, len(schema.outputs)) and not schema.formulas:
+                return Y * schema.signs, {}
+        widths = (len(reader.names), len(schema.outputs))
+        is_matrix = isinstance(Y, np.ndarray) and Y.dtype != object
+        shape = Y.shape if is_matrix else (len(Y), widths[0])
+        if shape not in [(n, width) for width in widths]:
             raise ValueError(
-                f"Y has shape {values.shape}, but shape {(n, len(names))} is needed: one row for "
-                f"each row of the batch, with the columns {names}."
+                f"Y has shape {shape}, but shape {(n, widths[0])} is needed: one row for each row "
+                f"of the batch, with the columns {reader.names}."
             )
-        return values
+        rows = [reader(row) for row in Y]
+        outputs = np.array([row for row, _ in rows]).reshape(n, len(schema.outputs))
+        return outputs, {i: others for i, (_, others) in enumerate(rows) if others}
 
     def result(self) -> Result:
         """Return the result so far. A batch counts once it is wholly told or the run is closed."""

@@ -1,12 +1,14 @@
 """What the driver is told about a run."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from mosimopt.core.calls import Purpose
+from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
-from mosimopt.core.types import RandomState
+from mosimopt.core.types import Array, RandomState
 from mosimopt.results.result import Result
 
 Callback = Callable[[Result], Any]
@@ -18,8 +20,11 @@ class Setup:
     """An optimizer's checked settings, with the way to start its algorithm."""
 
     name: str
+    parameters: Mapping[str, Any]
+    schema: Schema
+    starts: Array
     start_search: Callable[[Context], Search]
-    purpose: int
+    purpose: Purpose
     max_evals: int | None
     max_time: float | None
     random_state: RandomState

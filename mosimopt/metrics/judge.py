@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Purpose
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array, RandomState
 from mosimopt.decisions.confirmation import Replications
@@ -20,7 +21,7 @@ _TRIAL_REPLICATIONS = 10
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class _Scoring(Replications):
-    _purpose: ClassVar[int] = 2
+    _purpose: ClassVar[Purpose] = "scoring"
 
 
 class Judge:
@@ -59,10 +60,13 @@ class Judge:
         A row is NaN where the simulator declares the point infeasible, or only fails.
         """
         if not len(X):
-            return np.empty((0, len(self.schema.outputs)))
+            return np.empty((0, self.schema.n_values))
         points = self.schema.space.encode(X)
         try:
-            return true_values(self.problem, self.schema.space.decode(points)) * self.schema.signs
+            return (
+                true_values(self.problem, self.schema.space.decode(points))
+                * self.schema.value_signs
+            )
         except UnknownTruth:
             pass
         seed = root_seed(random_state)

@@ -79,7 +79,7 @@ class _LevelSetScorer(_RegionScorer):
                 ) from error
 
     def _concentration(self, regions: Regions, judge: Judge) -> float:
-        space, rng = regions._space, np.random.default_rng(root_seed(self.random_state))
+        space, rng = judge.schema.space.domain, np.random.default_rng(root_seed(self.random_state))
         if regions.names != [v.name for v in judge.schema.space.variables]:
             raise ValueError(
                 f"The result has the variables {regions.names}, but the problem has other "
@@ -87,7 +87,8 @@ class _LevelSetScorer(_RegionScorer):
             )
         everywhere = self._badness(space.decode(space.sample(self.n_samples, rng)), judge)
         threshold = np.quantile(everywhere, self.closeness, method="inverted_cdf")
-        inside = self._badness(space.decode(_sample(regions, self.n_samples, rng)), judge)
+        X = space.canonical(_sample(regions, self.n_samples, rng))
+        inside = self._badness(space.decode(X[space.is_valid(X)]), judge)
         return float(np.mean((inside <= threshold) & np.isfinite(inside)))
 
     def _badness(self, X: Array, judge: Judge) -> Array:
@@ -103,7 +104,7 @@ class _LevelSetScorer(_RegionScorer):
 def _sample(regions: Regions, n: int, rng: np.random.Generator) -> Array:
     """Draw points uniformly from the retained boxes."""
     space, retained = regions._space, regions.pruned_at == 0
-    lower, upper = space.reduce(regions.lower[retained]), space.reduce(regions.upper[retained])
+    lower, upper = regions._lower[retained], regions._upper[retained]
     sides = upper - lower + space.is_discrete
     log_volumes = np.log(sides).sum(axis=1)
     weights = np.exp(log_volumes - log_volumes.max())

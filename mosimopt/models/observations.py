@@ -38,6 +38,8 @@ class Observations:
 
     Attributes
     ----------
+    is_exact : ndarray
+        Marks the outputs that are known functions of the point, and need no model.
     U, n, dof, failures, is_infeasible, latest : ndarray
         One row a distinct point: its position, successful replications, degrees of freedom, calls
         without values, whether it was declared infeasible, and its last values in the user's units.
@@ -46,7 +48,8 @@ class Observations:
         for, and its common random stream (-1 for none).
     """
 
-    def __init__(self, n_var: int, n_outputs: int) -> None:
+    def __init__(self, n_var: int, n_outputs: int, is_exact: Array | bool = False) -> None:
+        self.is_exact = np.broadcast_to(is_exact, n_outputs)
         self.origin, self.unit = np.zeros(n_outputs), np.zeros(n_outputs)
         self._index: dict[bytes, int] = {}
         self.U, self.latest = np.empty((0, n_var)), np.empty((0, n_outputs))
@@ -67,7 +70,7 @@ class Observations:
         If such values come and go at any one point, they are noise and count in full. No point at
         all has a penalty then.
         """
-        huge = (self.values >= _PENALTY).any(axis=1)
+        huge = ((self.values >= _PENALTY) & ~self.is_exact).any(axis=1)
         marked = np.bincount(self.point, huge, len(self.U)) > 0
         return marked & (marked[self.point] == huge).all() & (not huge.all())
 
@@ -106,9 +109,10 @@ class Observations:
         """Mark observed points as declared infeasible."""
         self.is_infeasible[self.find(U)] = True
 
-    def standardise(self, values: Array) -> Array:
-        """Return values in standard units."""
-        return quantise((values - self.origin) / np.where(self.unit > 0, self.unit, 1.0))
+    def standardise(self, values: Array, columns: Array | slice = slice(None)) -> Array:
+        """Return values of some outputs, or of all, in standard units."""
+        unit = np.where(self.unit > 0, self.unit, 1.0)
+        return quantise((values - self.origin[columns]) / unit[columns])
 
     def pool(self, values: Array, weights: Array | float = 1.0) -> Moments:
         """Return the moments by point of one row of values for each observation."""

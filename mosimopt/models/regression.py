@@ -1,52 +1,80 @@
 """A Gaussian process for each output, all on one trend."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from mosimopt.core.types import Array
-from mosimopt.models.gaussian_process import Posterior, TrainingData
+from mosimopt.models.gaussian_process import Posterior
 from mosimopt.models.trend import Trend
 
 #: A point that the model follows entirely would have no held-out value.
 _MAX_LEVERAGE = 0.99
 
 
+class KnownOutputs(Protocol):
+    """Gives the outputs that ``Observations.is_exact`` marks, shaped as by :class:`Regression`."""
+
+    def exact(self, U: Array) -> Array: ...
+
+    def exact_gradients(self, U: Array) -> Array: ...
+
+
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The outputs' posteriors, asked together at points of the cube."""
+    """The outputs' posteriors by column, asked together at points of the cube.
+
+    The columns that have no posterior come from ``known``, without error.
+    """
 
     trend: Trend
-    posteriors: Sequence[Posterior]
+    posteriors: Mapping[int, Posterior]
+    n_outputs: int
+    known: KnownOutputs | None = None
 
     @property
     def noise_factors(self) -> Array:
         """The factor by which each output's model corrects the noise that it was given."""
-        return np.array([posterior.prior.noise_factor for posterior in self.posteriors])
+        factors = np.ones(self.n_outputs)
+        factors[list(self.posteriors)] = [p.prior.noise_factor for p in self.posteriors.values()]
+        return factors
 
     def predict(self, U: Array) -> tuple[Array, Array]:
         """Return the means, and the variances of the true values around them."""
-        inputs = self.trend.inputs(U)
-        mean, variance = np.transpose([p.predict(inputs) for p in self.posteriors], (1, 2, 0))
+        inputs, both = self.trend.inputs(U), np.zeros((self.n_outputs, 2, len(U)))
+        for k, posterior in self.posteriors.items():
+            both[k] = posterior.predict(inputs)
+        mean, variance = np.transpose(both, (1, 2, 0))
+        if self.known is not None and self._exact:
+            mean[:, self._exact] = self.known.exact(U)
         return mean, variance
 
     def gradients(self, U: Array) -> Array:
         """Return the gradients of the means, by point, output and ordered variable."""
         coordinates = self.trend.coordinates
-        E = coordinates(U)
-        return np.stack([coordinates.pull_back(E, p.gradient(E)) for p in self.posteriors], axis=1)
+        E, gradients = coordinates(U), np.zeros((len(U), self.n_outputs, coordinates.n_ordered))
+        for k, posterior in self.posteriors.items():
+            gradients[:, k] = coordinates.pull_back(E, posterior.gradient(E))
+        if self.known is not None and self._exact:
+            gradients[:, self._exact] = self.known.exact_gradients(U)
+        return gradients
 
-    def covariances(self, U: Array, distances: Array) -> list[tuple[Array, Array]]:
-        """Return each output's posterior covariance as ``factor @ factor.T + diag(private)``.
+    def covariances(self, U: Array, distances: Array) -> dict[int, tuple[Array, Array]]:
+        """Return each posterior's covariance as ``factor @ factor.T + diag(private)``, by column.
 
         ``distances`` has shape (n, n_outputs, 2).
         """
-        inputs, parts = self.trend.inputs(U), []
-        for k, posterior in enumerate(self.posteriors):
+        inputs, parts = self.trend.inputs(U), {}
+        for k, posterior in self.posteriors.items():
             factor, missed = posterior.covariance_factor(inputs)
-            parts.append((factor, missed + posterior.prior.discrepancy(distances[:, k])))
+            parts[k] = factor, missed + posterior.prior.discrepancy(distances[:, k])
         return parts
+
+    @property
+    def _exact(self) -> list[int]:
+        return [k for k in range(self.n_outputs) if k not in self.posteriors]
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,16 +111,14 @@ class PointFits:
             np.vstack([self.held_out, mean]),
         )
 
-    def refitted(
-        self, rows: Array, regression: Regression, training: Sequence[TrainingData]
-    ) -> "PointFits":
-        """Return the fits after a regression on the points ``rows``."""
+    def refitted(self, rows: Array, regression: Regression, y: Array) -> "PointFits":
+        """Return the fits after a regression on the points ``rows``, whose means are ``y``."""
         new = PointFits(*(column.copy() for column in vars(self).values()))
-        for k, (posterior, data) in enumerate(zip(regression.posteriors, training, strict=True)):
+        for k, posterior in regression.posteriors.items():
             new.mean[rows, k] = mean = posterior.fitted_mean
             new.variance[rows, k] = posterior.fitted_variance
             new.discrepancy[rows, k] = posterior.fitted_discrepancy
             # A held-out residual is the fitted one over 1 - leverage (Allen 1974).
             leverage = np.minimum(posterior.leverage, _MAX_LEVERAGE)
-            new.held_out[rows, k] = data.y - (data.y - mean) / (1 - leverage)
+            new.held_out[rows, k] = y[:, k] - (y[:, k] - mean) / (1 - leverage)
         return new

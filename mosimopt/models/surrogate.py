@@ -17,7 +17,7 @@ from mosimopt.models.gaussian_process import TrainingData
 from mosimopt.models.likelihood import MAX_TUNING_POINTS, tune
 from mosimopt.models.noise import Noise, fit_noise, independent_noise
 from mosimopt.models.observations import Observations
-from mosimopt.models.regression import PointFits, Regression
+from mosimopt.models.regression import KnownOutputs, PointFits, Regression
 from mosimopt.models.sampling import weighted_sample
 from mosimopt.models.shrinkage import shrink
 from mosimopt.models.trend import Trend
@@ -146,18 +146,24 @@ def sample_means(data: Observations) -> Estimates:
 
 
 def first_fit(
-    data: Observations, coordinates: Coordinates, focus: Focus, rng: np.random.Generator
+    data: Observations,
+    coordinates: Coordinates,
+    focus: Focus,
+    rng: np.random.Generator,
+    known: KnownOutputs | None = None,
 ) -> Surrogate:
     """Return the first surrogate of a run."""
     focus = _subsample(focus, data, rng)
     fits = PointFits.unfitted(sample_means(data).mean)
     noise = independent_noise(data, coordinates.embedding(data.U), fits)
     trend = Trend(coordinates, data.U[focus.rows[:MAX_TUNING_POINTS]], focus.relevance)
-    regression, fits = _regress(data, focus, trend, noise, fits, None, retune=True)
+    unfitted = Regression(trend, {}, len(data.unit), known)
+    regression = _regress(data, focus, unfitted, noise, retune=True)
+    fits = fits.refitted(focus.rows, regression, noise.residual.moments.mean[focus.rows])
     failures = (
         fit_failures(data, focus.rows, trend, None, rng, retune=True) if data.has_failures else None
     )
-    inflation = np.ones(len(regression.posteriors))
+    inflation = np.ones(regression.n_outputs)
     return Surrogate(data, Models(regression, focus.rows, fits, noise, inflation, failures))
 
 
@@ -173,9 +179,10 @@ def refit(old: Surrogate, focus: Focus, rng: np.random.Generator, *, retune: boo
         gradients = old.regression.gradients(U[:_N_GRADIENTS])
         coordinates = trend.coordinates.learned(gradients, focus.valley, focus.relevance)
         trend = Trend(coordinates, U, focus.relevance)
-    regression, fits = _regress(
-        data, focus, trend, models.noise, models.fits, old.regression, retune=retune
-    )
+    regression = replace(old.regression, trend=trend)
+    regression = _regress(data, focus, regression, models.noise, retune=retune)
+    means = models.noise.residual.moments.mean[focus.rows]
+    fits = models.fits.refitted(focus.rows, regression, means)
     failures = None
     if data.has_failures:
         failures = fit_failures(data, focus.rows, trend, models.failures, rng, retune=retune)
@@ -192,25 +199,16 @@ def _subsample(focus: Focus, data: Observations, rng: np.random.Generator) -> Fo
 
 
 def _regress(
-    data: Observations,
-    focus: Focus,
-    trend: Trend,
-    noise: Noise,
-    fits: PointFits,
-    previous: Regression | None,
-    *,
-    retune: bool,
-) -> tuple[Regression, PointFits]:
-    """Condition each output's process. Without ``retune``, the trend must be the previous one."""
+    data: Observations, focus: Focus, old: Regression, noise: Noise, *, retune: bool
+) -> Regression:
+    """Condition a process for each output that is not exact, on the trend of ``old``."""
     rows, level = focus.rows, noise.residual
-    inputs, variance = trend.inputs(data.U[rows]), level.variance_of_means
-    training, posteriors = [], []
-    for k, function in enumerate(level.functions):
+    inputs, variance, posteriors = old.trend.inputs(data.U[rows]), level.variance_of_means, {}
+    for k in np.flatnonzero(~data.is_exact).tolist():
         y = level.moments.mean[rows, k]
-        training.append(TrainingData(inputs, y, variance[rows, k], focus.distances[:, k]))
-        prior = None if previous is None else previous.posteriors[k].prior
+        training = TrainingData(inputs, y, variance[rows, k], focus.distances[:, k])
+        prior = old.posteriors[k].prior if k in old.posteriors else None
         if prior is None or retune:
-            prior = tune(trend, training[k], function.dof, prior)
-        posteriors.append(prior.condition(training[k]))
-    regression = Regression(trend, posteriors)
-    return regression, fits.refitted(rows, regression, training)
+            prior = tune(old.trend, training, level.functions[k].dof, prior)
+        posteriors[k] = prior.condition(training)
+    return replace(old, posteriors=posteriors)

@@ -11,8 +11,9 @@ from matplotlib.collections import PolyCollection
 from matplotlib.colors import ListedColormap, Normalize
 
 from mosimopt.core.names import positions
+from mosimopt.core.regions import Regions
 from mosimopt.core.types import Array
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.plotting.style import axes, legend, plain, rectangles, whole_ticks
 from mosimopt.results.result import Result, result_of
@@ -63,9 +64,8 @@ def plot_regions(
         )
     columns = _columns(space.variables, variables)
     shown = [space.variables[i] for i in columns]
-    margin = np.array([0.0 if v.kind == "real" and v.low < v.high else 0.5 for v in shown])
-    lower, upper = regions.lower[:, columns] - margin, regions.upper[:, columns] + margin
-    points = space.expand(result._answer.X)[:, columns]
+    lower, upper = _edges(regions, columns)
+    points = space.codes_at(result._answer.X)[:, columns]
     if len(columns) == 1:
         lower, upper, points = _beside(lower, 0.0), _beside(upper, 1.0), _beside(points, 0.5)
 
@@ -81,6 +81,9 @@ def plot_regions(
         size = np.clip(40 / np.sqrt(len(points)), 4, 8)
         ax.plot(*points.T, ".", ms=size, mew=0, color="black", label="solutions", gid="solutions")
 
+    for set_scale, v in zip((ax.set_xscale, ax.set_yscale), shown, strict=False):
+        if v.log and v.low < v.high:
+            set_scale("log")
     ax.set_xlim(lower[:, 0].min(), upper[:, 0].max())
     ax.set_ylim(lower[:, 1].min(), upper[:, 1].max())
     _label(ax.xaxis, shown[0])
@@ -100,6 +103,21 @@ def _columns(available: Sequence[Variable], wanted: Any) -> list[int]:
     if len(columns) > 2:
         raise ValueError(f"variables must name one or two variables, got {wanted!r}.")
     return columns
+
+
+def _edges(regions: Regions, columns: list[int]) -> tuple[Array, Array]:
+    """Return the boxes' sides as they are drawn. A discrete value fills the cell around it."""
+    space = regions._space
+    lower, upper = regions.lower[:, columns], regions.upper[:, columns]
+    for place, i in enumerate(columns):
+        v = space.variables[i]
+        if v.log and v.low < v.high:
+            j = space.free.tolist().index(i)
+            lower[:, place], upper[:, place] = np.exp([regions._lower[:, j], regions._upper[:, j]])
+        elif v.is_discrete or v.low == v.high:
+            lower[:, place] -= (v.step or 1) / 2
+            upper[:, place] += (v.step or 1) / 2
+    return lower, upper
 
 
 def _beside(column: Array, height: float) -> Array:
@@ -135,6 +153,8 @@ def _pruned(ax: Axes, boxes: Array, iterations: Array) -> None:
 def _label(axis: Axis, variable: Variable) -> None:
     """Name an axis, and mark it with the values that the user knows."""
     axis.set_label_text(plain(variable.name))
+    if variable.log and variable.low < variable.high:
+        return
     if variable.kind == "integer":
         whole_ticks(axis)
     elif variable.kind != "real" or variable.low == variable.high:

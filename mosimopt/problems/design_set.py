@@ -4,16 +4,14 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from pymoo.core.problem import Problem
-from pymoo.core.result import Result as PymooResult
 
 from mosimopt.core.dominance import feasible_front
-from mosimopt.core.space import DesignSpace, Space
+from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array, RandomState
 from mosimopt.problems.truth import UnknownTruth
 from mosimopt.problems.wrapper import Wrapper
-from mosimopt.results.result import Result, result_of
+from mosimopt.results.designs import as_designs
 from mosimopt.simulation import traits
 
 
@@ -47,7 +45,7 @@ class DesignSet(Wrapper):
     def __init__(self, problem: Problem, X: Any, *, random_state: RandomState = None) -> None:
         super().__init__(problem, random_state)
         base = self._schema.space
-        points = base.encode(_candidates(X, base))
+        points = base.encode(as_designs(X, base))
         if not len(points):
             raise ValueError("A DesignSet needs at least one design, but X is empty.")
         self.X = base.decode(points)
@@ -56,26 +54,10 @@ class DesignSet(Wrapper):
 
     def _calc_pareto_front(self) -> Array | None:
         try:
-            values = self._true_values(self.X) * self._schema.signs
+            values = self._true_values(self.X) * self._schema.value_signs
         except UnknownTruth:
             return None
         return np.unique(values[feasible_front(values, self.n_obj), : self.n_obj], axis=0)
 
     def _identity(self) -> str:
         return traits.identity(self.problem)
-
-
-def _candidates(X: Any, space: Space) -> Any:
-    """Return the candidates in a form that a space can encode."""
-    if isinstance(X, Result) or hasattr(X, "fit"):
-        return result_of(X).X
-    if isinstance(X, PymooResult):
-        return [] if X.X is None else X.X
-    if isinstance(X, range | pd.Series):
-        X = list(X)
-    if isinstance(X, set | frozenset):
-        raise TypeError("Designs are numbered in their order, but X is a set. Pass a list.")
-    if len(space.variables) == 1 and isinstance(X, list | tuple | np.ndarray):
-        name = space.variables[0].name
-        return [{name: x} if np.isscalar(x) else x for x in X]
-    return X

@@ -27,8 +27,9 @@ class _Noise(Wrapper):
     ) -> None:
         super().__init__(problem, random_state)
         self.sigma = sigma if callable(sigma) else _deviations(sigma, self.n_obj, "objective")
-        self.constraint_sigma = _deviations(constraint_sigma, self.n_ieq_constr, "constraint")
-        if np.any(constraint_sigma) and not self.n_ieq_constr:
+        n_constraints = len(self._schema.constraints)
+        self.constraint_sigma = _deviations(constraint_sigma, n_constraints, "constraint")
+        if np.any(constraint_sigma) and not n_constraints:
             raise ValueError("constraint_sigma is set, but the problem has no constraints.")
         self.correlation = correlation
         self._factor = None if correlation is None else _square_root(correlation, self.n_obj)
@@ -41,7 +42,7 @@ class _Noise(Wrapper):
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
         super()._simulate(X, seeds, out)
         m = self.n_obj
-        z = normals(seeds ^ self._salt, m + self.n_ieq_constr)
+        z = normals(seeds ^ self._salt, m + len(self.constraint_sigma))
         noise = z[:, :m]
         if self._factor is not None:  # not a matrix product, whose rounding varies with len(X)
             noise = np.sum([noise[:, [j]] * self._factor[:, j] for j in range(m)], axis=0)
@@ -73,7 +74,7 @@ class AdditiveNoise(_Noise):
     Parameters
     ----------
     problem : pymoo Problem
-        Gives the true values.
+        Gives the true values. Its formulas stay exact.
     sigma : float, sequence or callable
         The standard deviation: one for all objectives, one for each, or a function of one point
         ``x`` that returns either.

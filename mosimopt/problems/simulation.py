@@ -1,24 +1,28 @@
 """A user's simulator as a pymoo problem."""
 
 import inspect
-import operator
-import warnings
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from numbers import Integral
 from typing import Any
 
 import numpy as np
+from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Others
+from mosimopt.core.formulas import read_formulas
+from mosimopt.core.limits import Limit, read_limits
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array, RandomState
 from mosimopt.core.variables import read_named, read_variables
-from mosimopt.simulation.outputs import by_name, read_row
+from mosimopt.simulation.outputs import OTHERS, RowReader
+from mosimopt.simulation.pymoo_constraints import constraint_counts
 from mosimopt.simulation.seeded import SeededProblem
 
 _GROUP = 128
-_NUMBERS = frozenset([float, int, np.float64, np.int64])
+#: The formulas are tried on so many designs, so that a slip shows before any call.
+_N_TRIALS = 20
 
 
 class SimulationProblem(SeededProblem):
@@ -28,23 +32,32 @@ class SimulationProblem(SeededProblem):
     ----------
     simulator : callable or None
         Called as ``simulator(x, rng)``, where ``rng`` is ``numpy.random.default_rng(seed)`` for
-        that replication's seed. It returns a dict by name, or a sequence of the objectives and
-        then the constraints. It may raise :class:`Infeasible`. Give ``None`` for a simulator
-        outside Python, which is driven by ``Optimizer.start``.
+        that replication's seed. It returns a dict by name, whose other numbers are kept too, or a
+        sequence of the objectives and then the constraints. It may raise :class:`Infeasible`.
+        Give ``None`` for a simulator outside Python, which is driven by ``Optimizer.start``.
     variables : dict or list of pairs
-        Names with pymoo's ``Real``, ``Integer``, ``Binary`` or ``Choice``: ``x`` is then a dict
-        of floats, ints, bools and the very options given. Or ``(low, high)`` for each real
-        variable: ``x`` is then an array.
+        Names with ``Real``, ``Integer``, ``Binary`` or ``Choice``, from ``mosimopt.variables`` or
+        pymoo: ``x`` is then a dict of floats, ints, bools and the very options given. Or
+        ``(low, high)`` for each real variable: ``x`` is then an array.
     objectives : dict, list of str or int
         Names with ``"min"`` or ``"max"``. Names alone, or a count, are minimised.
-    constraints : list of str or int, default=()
-        Outputs whose expected value must be at most 0.
+    constraints : dict, list of str or int, default=()
+        Limits on the expected values of outputs, objectives included, as in
+        ``{"on_time": ">= 0.95", "load": [">= 0.5", "<= 0.9"]}``. Names alone, or a count, are
+        outputs that must be at most 0.
+    rules : list of str and callables, default=()
+        What a design must keep to be simulated at all. A string is a linear comparison such as
+        ``"2 * doctors <= nurses"``, with ``x1``, ``x2`` and so on for unnamed variables and
+        backticks around odd names. A callable returns whether ``x`` is allowed.
+    formulas : dict, optional
+        Outputs that are exact functions of ``x``, by name. The simulator need not return them. A
+        limit on one acts as a rule.
     random_state : int, Generator or None, default=None
         Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
 
     Examples
     --------
-    >>> from pymoo.core.variable import Integer
+    >>> from mosimopt.variables import Integer
     >>> from mosimopt.problems import SimulationProblem
     >>> def shop(x, rng):
     ...     sold = min(x["stock"], rng.poisson(20))
@@ -63,80 +76,53 @@ class SimulationProblem(SeededProblem):
         simulator: Callable[[Any, np.random.Generator], Any] | None,
         variables: Mapping[str, Any] | Sequence[tuple[float, float]],
         objectives: Mapping[str, str] | Sequence[str] | int,
-        constraints: Sequence[str] | int = (),
+        constraints: Mapping[str, str | Sequence[str]] | Sequence[str] | int = (),
         *,
+        rules: Sequence[str | Callable[[Any], bool]] = (),
+        formulas: Mapping[str, Callable[[Any], float]] | None = None,
         random_state: RandomState = None,
     ) -> None:
         _check_simulator(simulator)
-        senses = _senses(objectives)
-        limits = _names(constraints, "constraints", "g")
-        named = isinstance(variables, Mapping)
+        shape = _shape(variables)
+        self._schema = schema = _read_schema(shape, objectives, constraints, rules, formulas)
         super().__init__(
-            n_obj=len(senses),
-            n_ieq_constr=len(limits),
-            random_state=random_state,
-            **_shape(variables),
+            n_obj=schema.n_obj, random_state=random_state, **shape, **constraint_counts(schema)
         )
         self.simulator = simulator
-        self._schema = Schema(Space(read_variables(self), named=named), senses, limits)
-        self._outputs, self._signs = self._schema.outputs, self._schema.signs.tolist()
+        self._read = RowReader(schema)
 
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
-        (replicate,) = self._replications(X, seeds)
-        row = np.array(replicate())
+        (x,), (seed,) = X, seeds.tolist()
+        outputs, others = self._replicate(self._point(x), np.random.default_rng(seed))
+        row = np.array(outputs)
         out["F"], out["G"] = row[: self.n_obj], row[self.n_obj :]
+        out[OTHERS] = {0: others} if others else {}
 
-    def _replications(self, X: Array, seeds: Array) -> Iterator[Callable[[], list[float]]]:
-        """Yield a call for each row. They are prepared in groups, which is far cheaper."""
+    def _replications(self, X: Array, seeds: Array) -> Iterator[Callable[[], Any]]:
+        """Yield a call for each of the driver's points. Preparing them in groups is far cheaper."""
         for at in range(0, len(X), _GROUP):
             rows = zip(X[at : at + _GROUP], seeds[at : at + _GROUP].tolist(), strict=True)
             yield from [
-                partial(self._replicate, self._point(x), np.random.default_rng(seed))
-                for x, seed in rows
+                partial(self._replicate, x.copy(), np.random.default_rng(seed)) for x, seed in rows
             ]
 
-    def _replicate(self, x: Any, rng: np.random.Generator) -> list[float]:
-        """Run one replication, and return its minimised outputs."""
+    def _replicate(self, x: Any, rng: np.random.Generator) -> tuple[list[float], Others | None]:
+        """Run one replication, and return its minimised outputs and any others."""
         if self.simulator is None:
             raise TypeError(
                 "This problem has no simulator. Drive it with optimizer.start(problem)."
             )
-        row = returned = self.simulator(x, rng)
-        names = self._outputs
-        if type(row) is dict and len(row) == len(names):
-            row = [*map(row.get, names)]
-        elif type(row) is np.ndarray:
-            row = row.tolist()
-        is_plain = type(row) in (list, tuple) and _NUMBERS.issuperset(map(type, row))
-        if not is_plain or len(row) != len(names):
-            returned = by_name(returned, names)
-            row = read_row(returned, names)
-            self._warn_of_slips(returned)
-        return [*map(operator.mul, self._signs, map(float, row))]
-
-    def _warn_of_slips(self, returned: Any) -> None:
-        values = returned
-        if isinstance(returned, Mapping):
-            values = [returned[name] for name in self._outputs]
-            if unused := [name for name in returned if name not in self._outputs]:
-                warnings.warn(
-                    f"The simulator returns {unused}, which are neither objectives nor "
-                    "constraints and are not kept.",
-                    stacklevel=1,
-                )
-        for i, name in enumerate(self._schema.constraints, start=self.n_obj):
-            if isinstance(values[i], bool | np.bool_):
-                warnings.warn(
-                    f"Constraint {name!r} is a boolean, so True counts as 1 and means violated. "
-                    "Return a number that is at most 0 where the constraint holds.",
-                    stacklevel=1,
-                )
+        return self._read(self.simulator(x, rng))
 
     def _point(self, x: Any) -> Any:
         """Copy a point, in the promised types: pymoo's own operators hand over NumPy's."""
         if not self._schema.space.named:
             return np.array(x, dtype=float)
-        return {v.name: v.native(x[v.name]) for v in self._schema.space.variables}
+        return {
+            v.name: v.native(x[v.name])
+            for v in self._schema.space.variables
+            if not v.when or v.name in x
+        }
 
     def _identity(self) -> str:
         function: Any = getattr(self.simulator, "func", self.simulator)
@@ -168,6 +154,34 @@ def _shape(variables: Any) -> dict[str, Any]:
             f"got {variables!r}."
         ) from None
     return {"n_var": len(low), "xl": low, "xu": high, "vtype": float}
+
+
+def _read_schema(
+    shape: dict[str, Any], objectives: Any, constraints: Any, rules: Any, formulas: Any
+) -> Schema:
+    senses, exact = _senses(objectives), read_formulas(formulas)
+    limited, limits = _limits(constraints, list(senses))
+    space = Space(
+        read_variables(Problem(**shape)),
+        named="vars" in shape,
+        rules=() if rules is None else rules,
+        formula_limits=[exact[x.output].as_rule(x) for x in limits if x.output in exact],
+    )
+    schema = Schema(space, senses, limited, limits, exact)
+    if exact and (space.rules is None or not space.rules.predicates or len(space.rules.pool)):
+        schema.formula_values(space.sample(_N_TRIALS, np.random.default_rng(0)))
+    return schema
+
+
+def _limits(constraints: Any, objectives: list[str]) -> tuple[tuple[str, ...], tuple[Limit, ...]]:
+    """Return the outputs that follow the objectives, and the limits on all outputs."""
+    if not isinstance(constraints, Mapping):
+        names = _names(constraints, "constraints", "g")
+        return names, tuple(Limit(name, k) for k, name in enumerate(names, start=len(objectives)))
+    names = tuple(n for n in _names(list(constraints), "constraints", "g") if n not in objectives)
+    outputs = [*objectives, *names]
+    limits = (read_limits(name, outputs.index(name), text) for name, text in constraints.items())
+    return names, tuple(limit for some in limits for limit in some)
 
 
 def _senses(objectives: Any) -> dict[str, str]:

@@ -18,7 +18,7 @@ from mosimopt.simulation.generators import (
     restored_generators,
     seed_generators,
 )
-from mosimopt.simulation.seeded import SeededProblem, call_each
+from mosimopt.simulation.seeded import SeededProblem, observe
 
 FRONT_SIZE = 10_000
 
@@ -56,11 +56,11 @@ def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
         if hasattr(problem, "expected_constraints"):
             return np.hstack([F, np.reshape(problem.expected_constraints(X), (len(X), -1))])
     elif traits.is_formula(problem) and not isinstance(problem, SeededProblem):
-        return _observe(problem, X, 0) * schema.signs
+        return _observe(problem, X, 0) * schema.value_signs
     if probe:
         first = _observe(problem, X, 1)
         if all(np.array_equal(first, _observe(problem, X, s), equal_nan=True) for s in (2, 3)):
-            return first * schema.signs
+            return first * schema.value_signs
     raise UnknownTruth(f"The true values of {traits.identity(problem)} are not known.")
 
 
@@ -69,9 +69,9 @@ def _observe(problem: Problem, X: Array, seed: int) -> Array:
     with restored_generators(generators):
         seed_generators(seed, generators)
         seeds = np.arange(len(X), dtype=np.uint64) + np.uint64(seed << 32)
-        values, infeasible = call_each(problem, X, seeds)
-    values[infeasible] = np.nan
-    return values
+        outputs, infeasible = observe(problem, X, seeds)
+    outputs[infeasible] = np.nan
+    return read_schema(problem).to_values(outputs)
 
 
 def dense_front(problem: Problem) -> Array | None:

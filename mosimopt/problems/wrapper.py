@@ -7,6 +7,8 @@ from pymoo.core.problem import Problem
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array, RandomState
 from mosimopt.problems.truth import true_values
+from mosimopt.simulation.outputs import OTHERS
+from mosimopt.simulation.pymoo_constraints import constraint_counts
 from mosimopt.simulation.seeded import SeededProblem, call_each, is_row_by_row
 
 
@@ -22,16 +24,16 @@ class Wrapper(SeededProblem):
         )
         super().__init__(
             n_obj=schema.n_obj,
-            n_ieq_constr=schema.n_constr,
             vtype=problem.vtype,
             random_state=random_state,
             **shape,
+            **constraint_counts(schema),
         )
         self.problem = problem
         self._row_by_row = is_row_by_row(problem)
 
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
-        values, infeasible = call_each(self.problem, X, seeds)
+        values, infeasible, out[OTHERS] = call_each(self.problem, X, seeds)
         out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
         out["infeasible"] = infeasible
 

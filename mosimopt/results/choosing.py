@@ -9,11 +9,13 @@ import numpy as np
 from pymoo.decomposition.asf import ASF
 
 from mosimopt.core.dominance import is_feasible, nondominated
+from mosimopt.core.limits import Limit
 from mosimopt.core.names import position
 from mosimopt.core.parameters import NONE, Rule, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
+from mosimopt.results.summary import output_estimates
 from mosimopt.statistics.intervals import margins
 
 #: How far a knee must stand out from the front's ends, in shares of the objectives' ranges.
@@ -32,7 +34,7 @@ def chosen_row(
         position(best, schema.objectives, "best")
         weights = {best: 1}
     shares = None if weights is None else _read_weights(weights, schema)
-    ceilings = _read_limits(limits, schema)
+    all_limits = _read_limits(limits, schema)
     (number(0.5, 1) | NONE).check("confidence", confidence)
 
     feasible = is_feasible(answer.mean, schema.n_obj)
@@ -43,7 +45,7 @@ def chosen_row(
     ideal, span = front.min(axis=0), np.ptp(front, axis=0)
     span[span == 0] = 1
     rows = np.flatnonzero(feasible)
-    rows = rows[_within(schema, answer.take(rows), ceilings, confidence)]
+    rows = rows[_within(schema, answer.take(rows), all_limits, confidence)]
     rows = rows[nondominated(F[rows])]
     losses = (F[rows] - ideal) / span
     total = losses.sum(axis=1)
@@ -91,41 +93,50 @@ def _read_weights(weights: Any, schema: Schema) -> Array:
     return shares / shares.max()
 
 
-def _read_limits(limits: Any, schema: Schema) -> Array:
-    """Return the most that each minimised output may be."""
-    ceilings = np.array([np.inf] * schema.n_obj + [0.0] * schema.n_constr)
-    if limits is not None and not isinstance(limits, Mapping):
-        raise ValueError(f"limits must be a dict of objective to worst value, got {limits!r}.")
-    for name, limit in (limits or {}).items():
+def _read_limits(given: Any, schema: Schema) -> list[Limit]:
+    """Return the problem's limits and the given ones, by output."""
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(f"limits must be a dict of objective to worst value, got {given!r}.")
+    limits = list(schema.limits)
+    for name, bound in (given or {}).items():
         column = position(name, schema.outputs, "limits")
-        _LIMIT.check(f"The limit on {name!r}", limit)
-        ceilings[column] = limit * schema.signs[column]
-    return ceilings
+        _LIMIT.check(f"The limit on {name!r}", bound)
+        own = [limit for limit in schema.limits if limit.column == column]
+        if column >= schema.n_obj and len(own) > 1:
+            raise ValueError(
+                f"{name!r} is limited on both sides, so {bound!r} could be either. Filter the rows "
+                "of to_frame() instead."
+            )
+        sign = schema.signs[column] if column < schema.n_obj else own[0].sign
+        if column >= schema.n_obj and own == [Limit(name, column)]:  # a gap takes another margin
+            limits.remove(own[0])
+        limits.append(Limit(name, column, "<=" if sign > 0 else ">=", float(bound)))
+    return sorted(limits, key=lambda limit: limit.column)
 
 
-def _within(schema: Schema, answer: Answer, ceilings: Array, confidence: float | None) -> Array:
+def _within(schema: Schema, answer: Answer, limits: list[Limit], confidence: float | None) -> Array:
     """Mark the rows that keep every limit, or say how near they come."""
-    limited = np.flatnonzero(np.isfinite(ceilings))
-    values = answer.mean
-    if confidence is not None:
-        if not len(limited):
+    if not limits:
+        if confidence is not None:
             raise ValueError("confidence applies to limits and constraints, and there are none.")
-        values = values + margins(answer.se, answer.dof, confidence)
-        if np.isnan(values[:, limited]).any(axis=1).all():
+        return np.ones(len(answer.X), dtype=bool)
+    outputs, se, _ = output_estimates(schema, answer)
+    columns, signs = [limit.column for limit in limits], np.array([limit.sign for limit in limits])
+    worst = outputs[:, columns]
+    if confidence is not None:
+        worst = worst + signs * margins(se[:, columns], answer.dof, confidence)
+        if np.isnan(worst).any(axis=1).all():
             raise ValueError(
                 "confidence needs standard errors, and this result has none. "
                 "Choose from confirm(result, problem)."
             )
-    keeps = values[:, limited] <= ceilings[limited]
+    keeps = np.column_stack([limit.gap(worst[:, i]) <= 0 for i, limit in enumerate(limits)])
     if keeps.all(axis=1).any():
         return np.asarray(keeps.all(axis=1))
-    reasons = []
-    for column, count in zip(limited, keeps.sum(axis=0), strict=True):
-        sign = schema.signs[column]
-        reasons.append(
-            f"{schema.outputs[column]!r} {'<=' if sign > 0 else '>='} {sign * ceilings[column]:g} "
-            f"holds for {count} of {len(values)}, "
-            f"and the best is {sign * np.nanmin(values[:, column]):.4g}"
-        )
+    best = signs * np.nanmin(signs * worst, axis=0)
+    reasons = [
+        f"{limit} holds for {count} of {len(worst)}, and the best is {value:.4g}"
+        for limit, count, value in zip(limits, keeps.sum(axis=0), best, strict=True)
+    ]
     how = "" if confidence is None else f" with confidence {confidence}"
     raise ValueError(f"No solution keeps every limit{how}: {'; '.join(reasons)}. Loosen a limit.")

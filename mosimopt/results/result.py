@@ -10,41 +10,16 @@ import pandas as pd
 from sklearn.utils.validation import check_is_fitted
 
 from mosimopt.core.dominance import is_feasible
-from mosimopt.core.ledger import STATUS_NAMES, Ledger
 from mosimopt.core.names import counted
 from mosimopt.core.parameters import number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
 from mosimopt.results.choosing import chosen_row
-from mosimopt.results.summary import result_view
+from mosimopt.results.observations import Observations
+from mosimopt.results.summary import output_estimates, result_view
 from mosimopt.results.view import View
 from mosimopt.statistics.intervals import margins
-
-
-class Observations:
-    """The ledger as it stood at one moment. It only grows, so views of it stay true."""
-
-    def __init__(self, ledger: Ledger) -> None:
-        self._X = ledger.X
-        self._log = None
-        if ledger.log is not None:
-            self._log = [ledger.log[name] for name in ("id", "values", "seed", "status")]
-        else:
-            ids = np.flatnonzero(ledger.attempts)
-            self._pooled = (ids, ledger.mean[ids], ledger.n[ids])
-
-    def frame(self, schema: Schema) -> pd.DataFrame:
-        if self._log is None:
-            ids, values, n = self._pooled
-            extra: list[tuple[str, Any]] = [("n_replications", n)]
-        else:
-            ids, values, seeds, status = self._log
-            extra = [
-                ("seed", seeds.astype(np.int64)),
-                ("status", pd.Categorical.from_codes(status, list(STATUS_NAMES))),
-            ]
-        return schema.frame(schema.space.expand(self._X[ids]), values * schema.signs, extra)
 
 
 class Result:
@@ -62,7 +37,8 @@ class Result:
         Estimated objectives in the user's own signs, and their standard errors (NaN where
         unknown).
     G, G_se : ndarray of shape (n_solutions, n_constraints)
-        The same for the constraints, which hold where the value is at most 0.
+        The same for the constraints, which hold where the value is at most 0. For a limit such as
+        ``">= 0.95"`` that is the gap to it, and :meth:`to_frame` has the output itself.
     n_replications : ndarray of shape (n_solutions,)
         Replications made at each solution itself.
     objectives : dict
@@ -81,8 +57,9 @@ class Result:
         The answer after each iteration, with its ``n_evals``. Entries hold only the solutions
         and their estimates.
     observations : DataFrame
-        One row a simulator call: the point, its outputs, ``seed`` and ``status``. Past
-        2,000,000 calls, one row a point instead: its means and ``n_replications``.
+        One row a simulator call: the point, its outputs, ``seed``, ``status``, and any other
+        numbers that the simulator returned. Past 2,000,000 calls,
+        one row a point instead: its means and ``n_replications``.
     regions : Regions or None
         Boxes of the design space, where the algorithm has them.
     guarantee : Guarantee or None
@@ -109,11 +86,11 @@ class Result:
         history: Sequence["Result"] = (),
         observations: Observations | None = None,
     ) -> None:
-        self._schema = schema
+        self._schema = schema.without_functions
         self._answer = answer
         self._observations = observations
         m = schema.n_obj
-        values = answer.mean * schema.signs
+        values = answer.mean * schema.value_signs
         self.F, self.G = values[:, :m], values[:, m:]
         self.F_se, self.G_se = np.array(answer.se[:, :m]), np.array(answer.se[:, m:])
         self.n_replications = np.array(answer.n_replications)
@@ -189,7 +166,8 @@ class Result:
             The objective to be best in. The others break ties.
         limits : dict, optional
             The worst acceptable value of some objectives: at most this if minimised, at least
-            this if maximised. They strike out solutions under any of the three rules.
+            this if maximised. An output with a limit in the problem is limited on the same side.
+            They strike out solutions under any of the three rules.
         confidence : float, optional
             Demand that each limit and constraint holds at this one-sided level, such as 0.95,
             and not just by its estimate. The level is exact only after :func:`confirm`.
@@ -225,16 +203,19 @@ class Result:
         )
 
     def to_frame(self) -> pd.DataFrame:
-        """Return one row a solution: variables, estimates, standard errors and replications."""
-        schema = self._schema
-        errors = np.hstack([self.F_se, self.G_se]).T
-        extra = [(f"{name}_se", se) for name, se in zip(schema.outputs, errors, strict=True)]
+        """Return one row a solution: variables, estimates, standard errors and replications.
+
+        The simulator's other outputs follow, as means of each solution's own replications.
+        """
+        schema, answer = self._schema, self._answer
+        outputs, errors, others = output_estimates(schema, answer)
+        extra = [(f"{name}_se", se) for name, se in zip(schema.outputs, errors.T, strict=True)]
         extra.append(("n_replications", self.n_replications))
         if self.p_nondominated is not None:
             extra.append(("p_nondominated", self.p_nondominated))
-        frame = schema.frame(
-            schema.space.expand(self._answer.X), np.hstack([self.F, self.G]), extra
-        )
+        for name, both in others.items():
+            extra += [(name, both[:, 0]), (f"{name}_se", both[:, 1])]
+        frame = schema.frame(schema.space.expand(answer.X), outputs, extra)
         if self.indices is not None:
             frame.index = pd.Index(self.indices, name="design")
         return frame

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosimopt.core.dominance import is_feasible
+from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.names import counted, printable
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
@@ -10,7 +10,7 @@ from mosimopt.core.types import Array
 from mosimopt.results.view import GAP, Grid, View, figures
 
 _MOST_ROWS = 10
-_MOST_VARIABLES = 6
+_MOST_VARIABLES, _MOST_OTHERS = 6, 3
 _ENDINGS = {
     "max_evals": "The budget was spent.",
     "max_time": "The time ran out.",
@@ -56,6 +56,45 @@ def result_view(
     return View(headline, [*parts, grid], _note(schema, answer, grid))
 
 
+def output_estimates(schema: Schema, answer: Answer) -> tuple[Array, Array, dict[str, Array]]:
+    """Return the outputs in the user's signs, their standard errors, and the other outputs."""
+    (outputs, se), others = schema.estimates(answer.mean, answer.se), dict(answer.others)
+    for k, name in enumerate(schema.outputs):
+        if name in others:  # a formula, whose gap to a limit has lost its last digits
+            outputs[:, k] = np.where(np.isnan(outputs[:, k]), np.nan, others[name][:, 0])
+    return outputs, se, {name: both for name, both in others.items() if name not in schema.outputs}
+
+
+def nearest_miss(schema: Schema, answer: Answer) -> str:
+    """Return a sentence on the limits that the least infeasible solution misses, or nothing."""
+    rows = best_rows(answer.mean, schema.n_obj)[:1]
+    (outputs, se), gaps = schema.estimates(answer.mean[rows], answer.se[rows]), answer.mean[rows]
+    misses = [
+        f"{limit.output!r} {figures(outputs[:, limit.column], se[:, limit.column])[0]}, where "
+        f"{limit.words} is needed"
+        for limit, gap in zip(schema.limits, gaps.T[schema.n_obj :], strict=True)
+        if (gap > 0).any()
+    ]
+    return f" The nearest design has {'; '.join(misses)}." if misses else ""
+
+
+def _aim(schema: Schema, column: int) -> str:
+    """Say what is wanted of an output."""
+    limits = sorted((x for x in schema.limits if x.column == column), key=lambda x: x.bound)
+    words = [limit.words for limit in limits]
+    if len(limits) == 2:
+        words = [f"{limits[0].bound:.6g} to {limits[1].bound:.6g}"]
+    if column < schema.n_obj:
+        sense = list(schema.objectives.values())[column]
+        words.insert(0, sense if limits else f"{sense}imised")
+    return ", ".join(words)
+
+
+def _shown_others(answer: Answer, others: dict[str, Array]) -> list[str]:
+    """Return the other outputs to print. After a search they rest on too few replications."""
+    return [] if answer.p_nondominated is None else list(others)[:_MOST_OTHERS]
+
+
 def _spread(answer: Answer) -> Array:
     """Return rows from one end of the front to the other, by the first objective."""
     order = np.argsort(answer.mean[:, 0], kind="stable")
@@ -68,14 +107,15 @@ def _solutions(schema: Schema, answer: Answer, rows: Array) -> Grid:
     codes = schema.space.expand(answer.X)
     for v, column in zip(schema.space.variables[:_MOST_VARIABLES], codes.T, strict=False):
         cells = figures(column) if v.kind == "real" else list(map(printable, v.values(column)))
+        cells = ["" if blank else cell for cell, blank in zip(cells, np.isnan(column), strict=True)]
         columns.append((printable(v.name), "", cells))
     if len(schema.space.variables) > _MOST_VARIABLES:
         columns.append((GAP, "", [GAP] * len(rows)))
-    aims = [f"{sense}imised" for sense in schema.objectives.values()]
-    aims += ["at most 0"] * schema.n_constr
-    values = answer.mean * schema.signs
-    for j, (name, aim) in enumerate(zip(schema.outputs, aims, strict=True)):
-        columns.append((name, aim, figures(values[:, j], answer.se[:, j])))
+    outputs, errors, others = output_estimates(schema, answer)
+    for k, name in enumerate(schema.outputs):
+        columns.append((name, _aim(schema, k), figures(outputs[:, k], errors[:, k])))
+    for name in _shown_others(answer, others):
+        columns.append((name, "", figures(*others[name].T)))
     columns.append(("replications", "", [f"{n:,}" for n in answer.n_replications]))
     compared = len(rows) > 1 or answer.designs is not None
     if answer.p_nondominated is not None and compared:
@@ -100,6 +140,9 @@ def _note(schema: Schema, answer: Answer, grid: Grid) -> str:
         cut.append(f"{len(grid.rows)} of {len(answer.X):,} solutions")
     if len(schema.space.variables) > _MOST_VARIABLES:
         cut.append(f"{_MOST_VARIABLES} of {len(schema.space.variables)} variables")
+    others = output_estimates(schema, answer)[2]
+    if (n_shown := len(_shown_others(answer, others))) < len(others):
+        cut.append(f"{n_shown} of {counted(len(others), 'other output')}")
     if cut:
         notes.append(f"Showing {' and '.join(cut)}; to_frame() has all.")
     return " ".join(notes)

@@ -18,6 +18,8 @@ from mosimopt.simulation.task import CHUNK_SECONDS, Outcome, PickledOnce, Task, 
 # Noise hidden in a vectorised problem depends on how rows are grouped into calls, so the
 # grouping must not depend on the number of workers.
 _CALLS_PER_BATCH = 8
+#: About what it takes to seed and to collect a call.
+_OVERHEAD_SECONDS = 2e-5
 
 
 class Executor:
@@ -83,6 +85,7 @@ class Executor:
         )
         for outcomes in parallel(tasks()):
             for outcome in outcomes:
-                seconds = outcome.seconds / math.ceil(len(outcome.values) / whole.rows_per_call)
+                n_calls = math.ceil(len(outcome.seconds) / whole.rows_per_call)
+                seconds = sum(outcome.seconds) / n_calls + _OVERHEAD_SECONDS
                 self._seconds_per_call = min((self._seconds_per_call + seconds) / 2, 4 * seconds)
                 halted |= not receive(outcome)

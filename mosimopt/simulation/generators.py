@@ -112,8 +112,8 @@ def _parts(item: Any) -> list[Any]:
     if inspect.isfunction(item):
         if _package(item) in _LIBRARIES:
             return []
-        used = [item.__globals__.get(name) for name in _names(item.__code__)]
-        closed = [cell.cell_contents for cell in item.__closure__ or () if _is_set(cell)]
+        used = [item.__globals__.get(name) for name in global_names(item.__code__)]
+        closed = closure_values(item).values()
         return [*used, *closed, *(item.__defaults__ or ()), *(item.__kwdefaults__ or {}).values()]
     if inspect.isroutine(item):
         return [getattr(item, "__self__", None), getattr(item, "__func__", None)]
@@ -133,9 +133,16 @@ def _package(item: Any) -> str:
     return str(item.__module__).partition(".")[0]
 
 
-def _names(code: CodeType) -> list[str]:
+def closure_values(function: Any) -> dict[str, Any]:
+    """Return what a function takes from the functions around it, by name."""
+    cells = zip(function.__code__.co_freevars, function.__closure__ or (), strict=True)
+    return {name: cell.cell_contents for name, cell in cells if _is_set(cell)}
+
+
+def global_names(code: CodeType) -> list[str]:
+    """Return the names that a function may look up in its module, its inner functions included."""
     nested = (c for c in code.co_consts if isinstance(c, CodeType))
-    return [*code.co_names, *(name for c in nested for name in _names(c))]
+    return [*code.co_names, *(name for c in nested for name in global_names(c))]
 
 
 def _is_set(cell: Any) -> bool:

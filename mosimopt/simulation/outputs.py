@@ -1,19 +1,30 @@
 """Reading what a simulator returned."""
 
+import operator
 import reprlib
+import warnings
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
+from decimal import Decimal
+from numbers import Real
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from mosimopt.core.calls import Failure, Others
 from mosimopt.core.ledger import FAILED, INFEASIBLE
+from mosimopt.core.limits import Limit
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.simulation.errors import OutputError
 
-NOT_FINITE = "It returned"
+#: The key of ``out`` under which mosimopt's own problems pass on other outputs, by row.
+OTHERS = "_others"
+_PYMOOS_KEYS = frozenset(
+    ["X", "F", "G", "H", "CV", "dF", "dG", "dH", "ddF", "ddG", "ddH", "feasible", "infeasible"]
+)
+_NUMBERS = frozenset([float, int, np.float64, np.int64])
 
 
 def by_name(returned: Any, names: list[str]) -> Any:
@@ -39,25 +50,104 @@ def _number(name: str, value: Any) -> float:
     return float(number)
 
 
-def read_row(returned: Any, names: list[str]) -> Array:
-    """Read one replication: a dict by name, or a sequence of objectives and then constraints."""
-    returned = by_name(returned, names)
-    if isinstance(returned, Mapping):
-        missing = [name for name in names if name not in returned]
-        if missing:
-            raise OutputError(
-                f"The simulator left {missing} unset: it returned the keys {list(returned.keys())}."
-            )
-        return np.array([_number(name, returned[name]) for name in names])
-    if returned is None:
-        raise OutputError(f"The simulator returned None instead of values for {names}.")
-    row = _numbers(returned)
-    if row.ndim > 1 or row.size != len(names):
-        raise OutputError(
-            f"The simulator's output has shape {row.shape}, but one value is needed for each "
-            f"of {names}."
-        )
-    return row.reshape(-1)
+def other_number(value: Any) -> float | None:
+    """Return one of a simulator's other outputs as a float, or ``None`` if it is no number."""
+    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
+        value = value.item()
+    try:
+        return float(value) if isinstance(value, Real | Decimal) else None
+    except OverflowError:
+        return None
+
+
+class RowReader:
+    """Reads one replication: a record by name, or a sequence of the outputs in their order.
+
+    Formulas need not be among them. Their columns are left at 0 for the driver to fill, and what
+    the simulator gives for them counts among its other outputs.
+    """
+
+    def __init__(self, schema: Schema) -> None:
+        self._all = schema.outputs
+        self._simulated = np.flatnonzero(~schema.is_exact).tolist()
+        self._exact = np.flatnonzero(schema.is_exact).tolist()
+        self.names = [self._all[k] for k in self._simulated]
+        self._known = frozenset(self.names)
+        self._signs = schema.signs[self._simulated].tolist()
+        gaps = {
+            limit.column for limit in schema.limits if limit == Limit(limit.output, limit.column)
+        }
+        self._gaps = [i for i, k in enumerate(self._simulated) if k in gaps and k >= schema.n_obj]
+
+    def __call__(self, returned: Any) -> tuple[list[float], Others | None]:
+        """Return the minimised outputs, and any others."""
+        row, others, is_record = returned, None, type(returned) is dict
+        if is_record:
+            row = [*map(row.get, self.names)]
+        elif type(row) is np.ndarray:
+            row = row.tolist()
+        is_plain = type(row) in (list, tuple) and _NUMBERS.issuperset(map(type, row))
+        if not is_plain or len(row) != len(self.names):
+            returned = self._record(returned)
+            row, is_record = self._checked(returned), isinstance(returned, Mapping)
+        if is_record and len(returned) > len(self._known):
+            others = {str(k): other_number(v) for k, v in returned.items() if k not in self._known}
+        row = [*map(operator.mul, self._signs, map(float, row))]
+        for k in self._exact:
+            row.insert(k, 0.0)
+        return row, others
+
+    def _record(self, returned: Any) -> Any:
+        """Return what has names as a dict. So is a sequence that includes the formulas."""
+        returned = by_name(returned, self._all)
+        is_sequence = isinstance(returned, list | tuple) or getattr(returned, "ndim", 0) == 1
+        if self._exact and is_sequence and len(returned) == len(self._all):
+            return dict(zip(self._all, returned, strict=True))
+        return returned
+
+    def _checked(self, returned: Any) -> Array:
+        names = self.names
+        if isinstance(returned, Mapping):
+            if missing := [name for name in names if name not in returned]:
+                raise OutputError(
+                    f"The simulator left {missing} unset: it returned the keys {list(returned)}."
+                )
+            given = [returned[name] for name in names]
+            row = np.array([_number(*pair) for pair in zip(names, given, strict=True)])
+        elif returned is None and names:
+            raise OutputError(f"The simulator returned None instead of values for {names}.")
+        else:
+            given, row = returned, _numbers([] if returned is None else returned)
+            if row.ndim > 1 or row.size != len(names):
+                raise OutputError(
+                    f"The simulator's output has shape {row.shape}, but one value is needed for "
+                    f"each of {names}."
+                )
+        for i in self._gaps if row.ndim else ():
+            if isinstance(given[i], bool | np.bool_):
+                warnings.warn(
+                    f"Constraint {names[i]!r} is a boolean, so True counts as 1 and means "
+                    "violated. Return a number that is at most 0 where the constraint holds, or "
+                    f"limit the share of True, as in constraints={{{names[i]!r}: '>= 0.95'}}.",
+                    stacklevel=1,
+                )
+        return row.reshape(-1)
+
+
+def others_in(out: Mapping[str, Any], n: int) -> dict[int, Others]:
+    """Return the other outputs in pymoo's ``out``: the entries that have one number a point."""
+    if OTHERS in out:
+        return out[OTHERS]
+    others: dict[int, Others] = {}
+    for key, column in out.items():
+        if key in _PYMOOS_KEYS or str(key).startswith("_"):
+            continue
+        column = column if isinstance(column, list | tuple) else np.atleast_1d(column)
+        if len(column) == n:
+            for row, number in enumerate(map(other_number, column)):
+                if number is not None:
+                    others.setdefault(row, {})[str(key)] = number
+    return others
 
 
 def read_out(out: Mapping[str, Any], n: int, n_obj: int, n_constr: int) -> tuple[Array, Array]:
@@ -98,20 +188,20 @@ def _numbers(value: Any, as_columns: bool = False) -> Array:
         ) from None
 
 
-def classify(values: Array, infeasible: Array, schema: Schema) -> tuple[Array, dict[int, str]]:
+def classify(values: Array, infeasible: Array, schema: Schema) -> tuple[Array, dict[int, Failure]]:
     """Return each row's status and why rows failed, and blank the rows that have no values."""
     status = np.zeros(len(values), dtype=np.int8)
-    messages: dict[int, str] = {}
+    failures: dict[int, Failure] = {}
     finite = np.isfinite(values)
     if finite.all() and not infeasible.any():
-        return status, messages
+        return status, failures
     names, signs = schema.outputs, schema.signs
     for row in np.flatnonzero(~finite.all(axis=1) & ~infeasible).tolist():
         column = int(np.argmin(finite[row]))
         value = values[row, column] * signs[column]
         hint = " (in pymoo, an output left unset is inf)" if values[row, column] > 0 else ""
-        messages[row] = f"{NOT_FINITE} {value} for {names[column]!r}{hint}."
+        failures[row] = Failure("not_finite", f"It returned {value} for {names[column]!r}{hint}.")
         status[row] = FAILED
     status[infeasible] = INFEASIBLE
     values[status != 0] = np.nan
-    return status, messages
+    return status, failures

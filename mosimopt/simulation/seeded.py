@@ -1,16 +1,21 @@
 """The base of problems whose noise follows from a seed for each replication."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Others
 from mosimopt.core.parameters import RANDOM_STATE
-from mosimopt.core.schema import read_schema
+from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.types import Array, RandomState
 from mosimopt.simulation.errors import Infeasible
-from mosimopt.simulation.outputs import read_out
+from mosimopt.simulation.outputs import others_in, read_out
+from mosimopt.simulation.pymoo_constraints import as_constraints
 from mosimopt.simulation.streams import root_seed
+
+#: pymoo takes an equality as kept within this.
+_PYMOOS_TOLERANCE = 1e-4
 
 
 class SeededProblem(Problem):
@@ -45,15 +50,15 @@ class SeededProblem(Problem):
         Parameters
         ----------
         X : array, dict, list of dicts or DataFrame
-            The points.
+            The points. One that is outside the bounds or breaks a rule is refused.
         seeds : int or array of int
             One seed for each point. One seed serves all points, and one point all seeds.
 
         Returns
         -------
-        ndarray of shape (n_replications, n_obj + n_constraints)
-            Objectives in the user's own signs, then constraints, as ``Run.tell`` takes them.
-            The row of a point that is declared infeasible is NaN.
+        ndarray of shape (n_replications, n_outputs)
+            Objectives in the user's own signs, then the other outputs that have limits, as
+            ``Run.tell`` takes them. The row of a point that is declared infeasible is NaN.
         """
         schema = read_schema(self)
         rows, numbers = schema.space.encode(X), np.atleast_1d(seeds)
@@ -65,17 +70,65 @@ class SeededProblem(Problem):
             raise ValueError(f"Got {len(rows)} points but {len(numbers)} seeds.")
         order, seeds = np.broadcast_arrays(np.arange(len(rows)), numbers.astype(np.uint64))
         points = schema.space.decode(rows[order])
-        values, infeasible = call_each(self, points, seeds)
+        values, infeasible = observe(self, points, seeds)
         values[infeasible] = np.nan
         return values * schema.signs
 
     def _evaluate(self, X: Any, out: dict[str, Any], *args: Any, **kwargs: Any) -> None:
         seeds = self._own_stream.random_raw(len(X)) >> np.uint64(1)
-        values, infeasible = call_each(self, X, seeds)
+        schema: Schema | None = getattr(self, "_schema", None)
+        if schema is not None and not (schema.space.is_plain and schema.space.domain.rules is None):
+            return self._evaluate_within_rules(schema, X, seeds, out)
+        values, infeasible = observe(self, X, seeds)
+        values = values if schema is None else schema.to_values(values)
         values[infeasible] = np.inf
         out["F"], out["infeasible"] = values[:, : self.n_obj], infeasible
         if self.n_ieq_constr:
             out["G"] = values[:, self.n_obj :]
+        return None
+
+    def _evaluate_within_rules(
+        self, schema: Schema, X: Any, seeds: Array, out: dict[str, Any]
+    ) -> None:
+        """Simulate the nearest designs that keep the rules, and tell pymoo which those were."""
+        space, m = schema.space.domain, self.n_obj
+        points = space.rounded(X)
+        G, H = as_constraints(schema, points)
+        valid = (G <= 0).all(axis=1) & (np.abs(H) <= _PYMOOS_TOLERANCE).all(axis=1)
+        points[valid] = space.repair(points[valid])  # within pymoo's tolerance is not yet exact
+        designs, out["infeasible"] = space.decode(points), np.zeros(len(X), dtype=bool)
+        outputs, out["infeasible"][valid] = observe(self, designs[valid], seeds[valid])
+        values = np.where(out["infeasible"][valid, None], np.inf, schema.to_values(outputs))
+        out["F"] = np.full((len(X), m), np.inf)
+        out["F"][valid], G[valid, : schema.n_constr] = values[:, :m], values[:, m:]
+        out.update({key: part for key, part in (("G", G), ("H", H)) if part.size})
+        if space.named:  # pymoo's operators need the inactive variables too
+            designs[:] = [{**x, **design} for x, design in zip(X, designs, strict=True)]
+        out["X"] = designs
+
+
+class Returned(NamedTuple):
+    """What one call of a problem gave, with a row for each point. Formulas are not filled in."""
+
+    outputs: Array
+    infeasible: Array
+    others: dict[int, Others]
+
+
+def n_outputs(problem: Problem) -> int:
+    """Return how many objectives and constrained outputs a replication has."""
+    schema = getattr(problem, "_schema", None)
+    return problem.n_obj + (problem.n_ieq_constr if schema is None else len(schema.constraints))
+
+
+def observe(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
+    """Return the minimised outputs with their formulas, and which points are infeasible."""
+    outputs, infeasible, _ = call_each(problem, X, seeds)
+    schema = getattr(problem, "_schema", None)
+    if schema is not None and schema.formulas:
+        exact = np.array([[formula(x) for formula in schema.formulas.values()] for x in X])
+        outputs = schema.with_formulas(outputs, exact.reshape(len(X), len(schema.formulas)))
+    return outputs, infeasible
 
 
 def is_row_by_row(problem: Problem) -> bool:
@@ -83,19 +136,21 @@ def is_row_by_row(problem: Problem) -> bool:
     return bool(problem.elementwise or getattr(problem, "_row_by_row", False))
 
 
-def call_each(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
+def call_each(problem: Problem, X: Array, seeds: Array) -> Returned:
     """Do as :func:`call` for any number of points, in as many calls as the problem needs."""
     if len(X) == 1 or (len(X) and not is_row_by_row(problem)):
         return call(problem, X, seeds)
-    values = np.empty((len(X), problem.n_obj + problem.n_ieq_constr))
-    infeasible = np.empty(len(X), dtype=bool)
-    for row in (slice(i, i + 1) for i in range(len(X))):
-        values[row], infeasible[row] = call(problem, X[row], seeds[row])
-    return values, infeasible
+    returned = Returned(np.empty((len(X), n_outputs(problem))), np.empty(len(X), dtype=bool), {})
+    for i in range(len(X)):
+        row = slice(i, i + 1)
+        returned.outputs[row], returned.infeasible[row], others = call(problem, X[row], seeds[row])
+        if others:
+            returned.others[i] = others[0]
+    return returned
 
 
-def call(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
-    """Call any pymoo problem once. Return minimised values, and which rows are infeasible.
+def call(problem: Problem, X: Array, seeds: Array) -> Returned:
+    """Call any pymoo problem once.
 
     pymoo's ``evaluate`` reshapes a transposed output and fills an unset one without a word, so
     it is passed over unless the problem overrides it. Elementwise problems take a single row.
@@ -119,14 +174,14 @@ def call(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
                 "Set out['infeasible'] to one boolean a row instead."
             ) from error
         out = {"infeasible": True}
-    values, infeasible = read_out(out, len(X), problem.n_obj, problem.n_ieq_constr)
+    values, infeasible = read_out(out, len(X), problem.n_obj, n_outputs(problem) - problem.n_obj)
     if not overridden:
         if problem.replace_nan_values_by is not None:
             values[np.isnan(values)] = problem.replace_nan_values_by
         if problem.callback is not None:
             m = problem.n_obj
             problem.callback(X, {**out, "F": values[:, :m], "G": values[:, m:]})
-    return values, infeasible
+    return Returned(values, infeasible, others_in(out, len(X)))
 
 
 def _overrides_evaluate(problem: Problem) -> bool:

@@ -4,7 +4,7 @@ import math
 import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import Any
@@ -12,11 +12,12 @@ from typing import Any
 import numpy as np
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Failure, Others
 from mosimopt.core.types import Array
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import Infeasible, OutputError
 from mosimopt.simulation.generators import dumps_for_worker, hidden_generators, seed_generators
-from mosimopt.simulation.seeded import SeededProblem, call
+from mosimopt.simulation.seeded import Returned, SeededProblem, call, n_outputs
 
 #: How long finished replications are held before they are handed over together.
 CHUNK_SECONDS = 0.25
@@ -27,10 +28,9 @@ class Outcome:
     """Finished calls, or one call that raised. ``rows`` are positions in the batch."""
 
     rows: slice
-    values: Array
-    infeasible: Array
-    seconds: float
-    message: str = ""
+    returned: Returned
+    seconds: Sequence[float]
+    failure: Failure | None = None
     trace: str = ""
     error: Exception | None = None
 
@@ -89,30 +89,31 @@ class Task:
                     return
                 if generators is not None:
                     seed_generators(seed, generators)
+                started = time.perf_counter()
                 try:
                     returned = simulate()
                 except Exception as error:
-                    going_on = chunk.close_with(*self._blank(number, error))
+                    declared = isinstance(error, Infeasible)
+                    blank = self._blank(number, declared)
+                    going_on = chunk.close_with(blank, started, None if declared else error)
                 else:
-                    going_on = chunk.add(returned)
+                    going_on = chunk.add(returned, started)
                 if not going_on:
                     return
         finally:
             chunk.flush()
 
     def _calls(self) -> Iterator[Callable[[], Any]]:
-        """Yield each call. It gives one row as a list, or what :func:`call` gives."""
+        """Yield each call. It gives one row and its other outputs, or what :func:`call` gives."""
         problem, size = self.payload.problem, self.rows_per_call
         if isinstance(problem, SeededProblem) and hasattr(problem, "_replications"):
             return problem._replications(self.X, self.seeds)
         blocks = (slice(at, at + size) for at in range(0, len(self.X), size))
         return (partial(call, problem, self.X[rows].copy(), self.seeds[rows]) for rows in blocks)
 
-    def _blank(self, number: int, error: Exception) -> tuple[Array, Array, Exception | None]:
-        problem, n = self.payload.problem, len(self.part(number, 1).X)
-        declared = isinstance(error, Infeasible)
-        values = np.full((n, problem.n_obj + problem.n_ieq_constr), np.nan)
-        return values, np.full(n, declared), None if declared else error
+    def _blank(self, number: int, infeasible: bool) -> Returned:
+        n, width = len(self.part(number, 1).X), n_outputs(self.payload.problem)
+        return Returned(np.full((n, width), np.nan), np.full(n, infeasible), {})
 
 
 class _Chunk:
@@ -120,37 +121,47 @@ class _Chunk:
 
     def __init__(self, start: int, deliver: Callable[[Outcome], bool]) -> None:
         self._next_row, self._deliver = start, deliver
-        self._held: list[list[float]] = []
+        self._held: list[tuple[list[float], Others | None, float]] = []
         self._since = time.perf_counter()
 
-    def add(self, returned: list[float] | tuple[Array, Array]) -> bool:
-        if isinstance(returned, tuple):
-            values, infeasible = returned
-            if len(values) > 1 or infeasible[0]:
-                return self.close_with(values, infeasible)
-            returned = values[0].tolist()
-        if not math.isfinite(sum(returned)):
-            return self.close_with(np.array([returned]), np.zeros(1, dtype=bool))
-        self._held.append(returned)
-        return time.perf_counter() - self._since < CHUNK_SECONDS or self.flush()
+    def add(self, returned: Returned | tuple[list[float], Others | None], started: float) -> bool:
+        now = time.perf_counter()
+        if isinstance(returned, Returned):
+            if len(returned.outputs) > 1 or returned.infeasible[0]:
+                return self.close_with(returned, started)
+            returned = returned.outputs[0].tolist(), returned.others.get(0)
+        row, others = returned
+        self._held.append((row, others, now - started))
+        return (now - self._since < CHUNK_SECONDS and math.isfinite(sum(row))) or self.flush()
 
     def flush(self) -> bool:
-        held, self._held = self._held, []
-        return not held or self._send(np.array(held), np.zeros(len(held), dtype=bool), None)
+        if not self._held:
+            return True
+        (rows, others, seconds), self._held = zip(*self._held, strict=True), []
+        by_row = {i: given for i, given in enumerate(others) if given}
+        return self._send(
+            Returned(np.array(rows), np.zeros(len(rows), dtype=bool), by_row), seconds
+        )
 
-    def close_with(self, values: Array, infeasible: Array, error: Exception | None = None) -> bool:
-        since = self._since
+    def close_with(
+        self, returned: Returned, started: float, error: Exception | None = None
+    ) -> bool:
+        n = len(returned.outputs)
+        seconds = [(time.perf_counter() - started) / n] * n
         going_on = self.flush()
-        self._since = since  # the time may all have been this call's
-        return self._send(values, infeasible, error) and going_on
+        return self._send(returned, seconds, error) and going_on
 
-    def _send(self, values: Array, infeasible: Array, error: Exception | None) -> bool:
-        rows = slice(self._next_row, self._next_row + len(values))
-        outcome = Outcome(rows, values, infeasible, time.perf_counter() - self._since)
+    def _send(
+        self, returned: Returned, seconds: Sequence[float], error: Exception | None = None
+    ) -> bool:
+        rows = slice(self._next_row, self._next_row + len(seconds))
+        outcome = Outcome(rows, returned, seconds)
         if error is not None:
-            kind = "" if isinstance(error, OutputError) else f"{type(error).__name__}: "
+            failure = Failure("error", f"{type(error).__name__}: {error}")
+            if isinstance(error, OutputError):
+                failure = Failure("malformed", str(error))
             trace = "".join(traceback.format_exception(error))
-            outcome = replace(outcome, message=f"{kind}{error}", trace=trace, error=error)
+            outcome = replace(outcome, failure=failure, trace=trace, error=error)
         self._next_row, self._since = rows.stop, time.perf_counter()
         return self._deliver(outcome)
 
@@ -166,7 +177,7 @@ def work(task: Task) -> list[Outcome]:
 
     def keep(outcome: Outcome) -> bool:
         outcomes.append(replace(outcome, error=None))  # errors may not pickle
-        return not (outcome.message and task.halt_on_error)
+        return not (outcome.failure and task.halt_on_error)
 
     task.perform(generators_of(task.payload.problem), keep)
     return outcomes

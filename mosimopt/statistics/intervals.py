@@ -12,7 +12,7 @@ def margins(se: Array, dof: Array | None, level: float) -> Array:
     Student's t applies with ``dof`` degrees of freedom for each row, and the normal law without.
     """
     factor = stats.norm.ppf(level) if dof is None else stats.t.ppf(level, dof)[:, None]
-    return factor * se
+    return np.where(se == 0, 0.0, factor * se)  # an exact value needs no degrees of freedom
 
 
 def median_interval(values: Array, confidence: float) -> tuple[float, float]:

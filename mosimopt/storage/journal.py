@@ -1,19 +1,25 @@
 """A run's hold on its journal: recalling stored replications and adding new ones."""
 
+import math
 import os
 import sqlite3
 import time
 import warnings
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
 
+from mosimopt.core.calls import Calls
 from mosimopt.core.ledger import FAILED, row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.results.result import Result
 from mosimopt.storage import journal_format
+from mosimopt.storage.description import describe_answer, difference, listed
+from mosimopt.storage.journal_format import Header
 
 _COMMIT_SECONDS = 0.6
 
@@ -21,43 +27,46 @@ _COMMIT_SECONDS = 0.6
 class Journal:
     """An open journal. It is a cache of replications, keyed by point and seed.
 
-    ``root_seed`` is the seed of the run that created the file. Stored failures are recalled only
-    with ``recall_failures``, and are otherwise simulated again.
+    Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
+    ``seed`` is the header's with ``own_seed``, and else that of the fit which made the file.
     """
 
     def __init__(
         self,
         path: str | os.PathLike[str],
         schema: Schema,
-        name: str,
-        root_seed: int,
+        header: Header,
         *,
         recall_failures: bool,
+        own_seed: bool,
     ) -> None:
         self._path = journal_format.as_path(path)
         self._schema = schema
-        problem = journal_format.describe(schema, name)
         with ExitStack() as resources:
             _lock(self._path, resources)
             self._connection = journal_format.connect(self._path, "rwc")
             resources.callback(self._connection.close)
             stored = journal_format.load(self._connection, self._path)
-            if stored is None:
-                journal_format.create(self._connection, problem, root_seed)
-                stored = journal_format.load(self._connection, self._path)
-            assert stored is not None
-            _check_same_problem(self._path, stored.problem, problem)
+            if stored is not None:
+                _check_same_problem(self._path, stored.problem, header.problem)
+                header = header if own_seed else replace(header, seed=stored.root_seed)
             if not os.access(self._path, os.W_OK):
                 raise PermissionError(f"The journal '{self._path}' is read-only.")
+            version = 0 if stored is None else stored.version
+            self._fit = journal_format.upgrade(self._connection, version, header)
+            stored = stored or journal_format.load(self._connection, self._path)
+            assert stored is not None
             self._resources = resources.pop_all()
-        self.root_seed = stored.root_seed
-        self._stored = stored
-        self._unasked = (stored.status != FAILED) | (~stored.retry & recall_failures)
+        self.seed, self._header, self._stored = header.seed, header, stored
+        usable = (stored.status != FAILED) | (~stored.retry & recall_failures)
         keys = _keys(stored.codes, stored.seeds)
         # Where a failure was tried again, the later record stands.
-        self._index = {keys[row]: row for row in np.flatnonzero(self._unasked).tolist()}
-        self._unasked[:] = False
+        self._index = {keys[row]: row for row in np.flatnonzero(usable).tolist()}
+        self._unasked = np.zeros(len(usable), dtype=bool)
         self._unasked[list(self._index.values())] = True
+        self._unasked &= np.array(
+            [p in (None, header.purpose) for p in stored.purposes], dtype=bool
+        )
         self._warned = False
         self._unsaved: list[tuple] = []
         self._unsaved_seconds = 0.0
@@ -69,8 +78,8 @@ class Journal:
             "same journal instead."
         )
 
-    def recall(self, X: Array, seeds: Array) -> tuple[Array, Array, Array, list[str | None]]:
-        """Return the positions found in the file, with minimised values, status and messages."""
+    def recall(self, X: Array, seeds: Array) -> tuple[Array, Calls]:
+        """Return the positions found in the file, with their calls."""
         rows = np.full(len(X), -1)
         if self._index:
             keys = _keys(self._schema.space.expand(X), seeds)
@@ -80,9 +89,16 @@ class Journal:
         self._unasked[rows] = False
         if len(found) < len(X) and not self._warned:
             self._warn_if_diverged()
-        stored = self._stored
-        messages = [stored.messages[row] for row in rows.tolist()]
-        return found, stored.values[rows] * self._schema.signs, stored.status[rows], messages
+        stored, places = self._stored, list(enumerate(rows.tolist()))
+        failures = {i: stored.failures[row] for i, row in places if row in stored.failures}
+        exact = self._schema.formulas  # they are worked out afresh, and may have been changed
+        others = {
+            i: {name: value for name, value in stored.others[row].items() if name not in exact}
+            for i, row in places
+            if row in stored.others
+        }
+        outputs = stored.outputs[rows] * self._schema.signs
+        return found, Calls(outputs, stored.status[rows], failures, others)
 
     def _warn_if_diverged(self) -> None:
         self._warned = True
@@ -96,28 +112,21 @@ class Journal:
                 stacklevel=2,
             )
 
-    def add(
-        self,
-        X: Array,
-        seeds: Array,
-        values: Array,
-        status: Array,
-        messages: dict[int, str],
-        seconds: float,
-    ) -> None:
-        """Store replications that took ``seconds``. Less than 0.6 s of work stays unsaved."""
+    def add(self, X: Array, seeds: Array, calls: Calls) -> None:
+        """Store replications. Less than 0.6 s of work stays unsaved, and none that is not timed."""
         columns = zip(
-            self._schema.space.expand(X).tolist(),
+            listed(self._schema.space.expand(X)),
             seeds.tolist(),
-            status.tolist(),
-            (values * self._schema.signs).tolist(),
+            calls.status.tolist(),
+            (calls.outputs * self._schema.signs).tolist(),
+            map(calls.failures.get, range(len(X))),
+            map(calls.others.get, range(len(X))),
+            [None] * len(X) if calls.seconds is None else calls.seconds,
             strict=True,
         )
-        self._unsaved += [
-            journal_format.record(x, seed, state, y, messages.get(row))
-            for row, (x, seed, state, y) in enumerate(columns)
-        ]
-        self._unsaved_seconds += seconds
+        purpose = self._header.purpose
+        self._unsaved += [journal_format.record(purpose, self._fit, *row) for row in columns]
+        self._unsaved_seconds += math.inf if calls.seconds is None else sum(calls.seconds)
         if max(self._unsaved_seconds, time.monotonic() - self._saved_at) >= _COMMIT_SECONDS:
             self.save()
 
@@ -138,8 +147,20 @@ class Journal:
         self.save()
         with self._connection:
             self._connection.execute(
-                "UPDATE observations SET retry = 1 WHERE id > "
-                "(SELECT coalesce(max(id), 0) FROM observations WHERE status != 'failed')"
+                "UPDATE observations SET retry = 1 WHERE id > (SELECT coalesce(max(id), 0) "
+                "FROM observations WHERE status IN ('ok', 'infeasible'))"
+            )
+
+    def conclude(self, result: Result) -> None:
+        """Store the final answer, after the calls that it rests on."""
+        self.save()
+        answer = describe_answer(self._schema, result._answer)
+        answer.update(
+            n_evals=result.n_evals, n_failed=result.n_failed, stop_reason=result.stop_reason
+        )
+        with self._connection:
+            journal_format.write_fit(
+                self._connection, replace(self._header, answer=answer), self._fit
             )
 
     def close(self) -> None:
@@ -178,13 +199,10 @@ def _lock(path: Path, resources: ExitStack) -> None:
 
 
 def _check_same_problem(path: Path, stored: dict[str, Any], given: dict[str, Any]) -> None:
-    for part in ("variables", "objectives", "constraints", "name"):
-        old, new = stored[part], given[part]
-        if old != new:
-            if part == "variables" and len(old) == len(new):
-                old, new = next(pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])
-            renamed = ", or restore the old name if that is all" if part == "name" else ""
-            raise ValueError(
-                f"The journal '{path}' is from another problem. They differ in {part}: it has "
-                f"{old!r}, and this problem has {new!r}. Choose another file{renamed}."
-            )
+    if (found := difference(stored, given)) is not None:
+        part, old, new = found
+        renamed = ", or restore the old name if that is all" if part == "name" else ""
+        raise ValueError(
+            f"The journal '{path}' is from another problem. They differ in {part}: it has "
+            f"{old!r}, and this problem has {new!r}. Choose another file{renamed}."
+        )

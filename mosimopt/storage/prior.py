@@ -12,7 +12,8 @@ from mosimopt.core.parameters import Rule
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.results.result import Result
-from mosimopt.storage.journal_format import plain, read_journal
+from mosimopt.storage.description import plain
+from mosimopt.storage.reading import read_journal
 
 SOURCE = Rule(
     "a Result, a journal's path or a DataFrame",
@@ -22,10 +23,10 @@ SOURCE = Rule(
 
 @dataclass(frozen=True, eq=False)
 class Prior:
-    """Row ``i`` of ``values`` is the minimised mean of ``counts[i]`` replications at ``X[i]``.
+    """Row ``i`` of ``values`` has the mean outputs over ``counts[i]`` calls at ``X[i]``.
 
-    ``seeds`` has each row's seed, or -1 where it is unknown. ``infeasible`` lists the points that
-    the simulator declared infeasible.
+    The objectives are minimised. ``seeds`` has each row's seed, or -1 where it is unknown.
+    ``infeasible`` lists the points that the simulator declared infeasible.
     """
 
     X: Array
@@ -46,6 +47,11 @@ def read_prior(source: Any, schema: Schema, name: str = "warm_start") -> Prior:
         [(extra, []) for extra in ("status", "n_replications", "seed")],
     ).columns
     *required, status_column, count_column, seed_column = wanted
+    may_lack = [*(bool(v.when) for v in variables), *schema.is_exact]
+    absent = {
+        c: np.nan for c, may in zip(required, may_lack, strict=True) if may and c not in frame
+    }
+    frame = pd.concat([frame, pd.DataFrame(absent, index=frame.index)], axis=1) if absent else frame
     missing = [column for column in required if column not in frame]
     if missing:
         raise ValueError(f"{name} has no column for {missing}. Its columns are {list(frame)}.")
@@ -69,21 +75,25 @@ def read_prior(source: Any, schema: Schema, name: str = "warm_start") -> Prior:
         raise ValueError(f"{name} has n_replications that are missing or negative.")
 
     status = optional(status_column, "ok")
-    inside = schema.space.allowed(codes).all(axis=1)
-    usable = inside & np.isfinite(values).all(axis=1)
+    inside = np.asarray(schema.space.allowed(codes).all(axis=1))
+    domain = schema.space.domain
+    inside[inside] = domain.is_valid(domain.reduce(codes[inside]))
+    usable = inside & np.isfinite(values[:, ~schema.is_exact]).all(axis=1)
+    usable &= (status == "ok") | ~schema.is_exact.all()
     unexplained = ~inside | (~usable & (status == "ok") & (counts > 0))
     if len(frame) and not inside.any():
-        raise ValueError(f"No point of {name} lies within the problem's bounds.")
+        raise ValueError(f"No point of {name} lies within the problem's bounds and rules.")
     if unexplained.any():
         warnings.warn(
             f"{unexplained.sum()} of the {len(frame)} rows of {name} are left out: they lie "
-            "outside the problem's bounds, or lack a value.",
+            "outside the problem's bounds, break a rule, or lack a value.",
             stacklevel=2,
         )
     seeds = optional(seed_column, -1)
+    X = schema.space.reduce(codes[usable])
     return Prior(
-        schema.space.reduce(codes[usable]),
-        values[usable],
+        X,
+        schema.with_formulas(values[usable], schema.formula_values(X)),
         np.maximum(counts[usable], 1).astype(np.int64),
         (seeds if seeds.dtype.kind in "iu" else np.full(len(frame), -1))[usable].astype(np.int64),
         schema.space.reduce(codes[inside & (status == "infeasible")]),

@@ -10,7 +10,7 @@ from sklearn.gaussian_process import GaussianProcessRegressor
 from sklearn.gaussian_process.kernels import Matern
 
 from mosimopt.core.space import Space
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
 from mosimopt.models.coordinates import Coordinates
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.gaussian_process import CONSTANT_SIZE, GaussianProcess, TrainingData
@@ -86,8 +86,8 @@ def test_with_many_points_it_stays_close_to_scikit_learns():
 def test_held_out_values_are_those_of_an_exact_fit_without_the_point():
     prior, data, _ = tuned(25)
     data = replace(data, noise=data.noise + 0.1)  # so that no leverage is capped
-    regression = Regression(prior.trend, [prior.condition(data)])
-    fits = PointFits.unfitted(data.y[:, None]).refitted(np.arange(25), regression, [data])
+    regression = Regression(prior.trend, {0: prior.condition(data)}, 1)
+    fits = PointFits.unfitted(data.y[:, None]).refitted(np.arange(25), regression, data.y[:, None])
     K, y = covariance(prior, data.inputs, data.inputs), data.y - np.median(data.y)
     for i, rest in enumerate(~np.eye(25, dtype=bool)):
         weights = np.linalg.solve((K + scatter(prior, data))[np.ix_(rest, rest)], y[rest])
@@ -121,7 +121,7 @@ def test_the_gradients_of_the_loss_match_finite_differences():
 
 def test_the_gradient_of_the_mean_matches_finite_differences():
     prior, data, U = tuned(120)
-    model = Regression(prior.trend, [prior.condition(data)])
+    model = Regression(prior.trend, {0: prior.condition(data)}, 1)
     steps = 1e-5 * np.eye(4)[:3]
     differences = [(model.predict(U + h)[0] - model.predict(U - h)[0]) / 2e-5 for h in steps]
     np.testing.assert_allclose(model.gradients(U), np.transpose(differences, (1, 2, 0)), atol=1e-3)

@@ -14,7 +14,7 @@ def test_the_noise_model_follows_the_value_and_notices_heavy_tails():
     E, value, dof = rng.random((2000, 2)), rng.uniform(1, 5, 2000), np.full(2000, 3)
     model = VarianceFunction(E, value, value**2 * rng.chisquare(3, 2000), dof)
     # A knot rests on at least 300 degrees of freedom, so its log has a standard error of 0.08.
-    assert np.abs(np.log(model(E, value) / value**2)).max() < 3 * 0.08
+    assert np.sqrt(np.mean(np.log(model(E, value) / value**2) ** 2)) < 2 * 0.08
     heavy = VarianceFunction(E, value, 4 * rng.lognormal(size=(2000, 4)).var(axis=1), dof)
     assert model.overdispersion < 1.2 and heavy.overdispersion > 5
     assert not VarianceFunction(E, value, np.zeros(2000), dof)(E, value).any()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from mosimopt.core.space import Space
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
 from mosimopt.models.coordinates import Coordinates
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.observations import Observations

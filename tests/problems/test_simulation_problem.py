@@ -76,12 +76,6 @@ def test_a_bad_output_is_named(returned, words):
         RandomSearch().fit(SimulationProblem(lambda x, rng: returned, BOX, ["a", "b"]))
 
 
-def test_an_undeclared_output_is_not_dropped_silently():
-    problem = SimulationProblem(lambda x, rng: {"a": 1, "overtime": 5}, BOX, ["a"])
-    with pytest.warns(UserWarning, match="overtime"):
-        RandomSearch(max_evals=1).fit(problem)
-
-
 def test_one_point_takes_many_seeds():
     problem = SimulationProblem(lambda x, rng: rng.random(), BOX, 1)
     expected = [[np.random.default_rng(seed).random()] for seed in range(3)]

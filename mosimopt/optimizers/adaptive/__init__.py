@@ -12,7 +12,7 @@ One step of the search is ``AdaptiveSearch.ask`` and ``tell``, in ``search``:
 At the end ``solutions`` chooses the answer, ``confirmation`` corrects its estimates by fresh calls,
 and ``outline`` draws boxes around it. The tuned numbers are in ``tuning``.
 
-Points are ``U``, in the unit cube. Outputs are minimised objectives and then constraints, in the
-standard units of ``Observations``. ``F`` holds objectives scaled to the front's range, and
-``m`` is their number.
+Points are ``U``, in the unit cube. Outputs are minimised objectives and then those with limits
+(``outputs``), in the standard units of ``Observations``. ``F`` holds objectives scaled to the
+front's range, and ``m`` is their number.
 """

@@ -126,13 +126,13 @@ def _variance_reduction(state: State, candidates: Estimates, noise: Array, rng: 
     far = distances(candidates, behind, state.archive, criterion, state.tuning)
     gain = np.zeros(len(candidates))
     covariances = state.surrogate.regression.covariances(candidates.U, far)
-    for k, (factor, private) in enumerate(covariances):
+    slack = np.abs(criterion.gaps(candidates[children]))
+    is_tight = slack < tuning.undecided_errors * candidates.se[children][:, criterion.limited]
+    for k, (factor, private) in covariances.items():
         if k < state.n_obj:
             contrasts = factor[children] - factor[parents]
         else:
-            slack = np.abs(candidates.mean[:, k] - criterion.limits[k - state.n_obj])
-            is_tight = slack < tuning.undecided_errors * candidates.se[:, k]
-            contrasts = factor[children] * is_tight[children, None]
+            contrasts = factor[children] * is_tight[:, criterion.limited == k].any(1, keepdims=True)
         variance = (factor**2).sum(axis=1) + private + noise[:, k]
         covariance = factor @ contrasts.T
         gain += covariance**2 @ (1 / unit[children]) / variance / criterion.scale[k] ** 2

@@ -22,7 +22,7 @@ def confirmed(
     n = np.bincount(owner, minlength=len(solutions))
     noise = surrogate.raw_noise(solutions)
     mean, se = solutions.mean.copy(), solutions.se.copy()
-    for k, belief in enumerate(_beliefs(surrogate, solutions, noise, tuning)):
+    for k, belief in _beliefs(surrogate, solutions, noise, tuning).items():
         observed = np.bincount(owner, values[:, k], len(n)) / np.maximum(n, 1)
         squares = np.bincount(owner, (values[:, k] - observed[owner]) ** 2, len(n))
         variance = _fresh_noise(noise[:, k], squares, np.maximum(n - 1, 0), tuning)
@@ -34,8 +34,8 @@ def confirmed(
 
 def _beliefs(
     surrogate: Surrogate, solutions: Estimates, noise: Array, tuning: Reporting
-) -> list[Belief]:
-    """Return what the models say of each output at the solutions, with its errors' covariance.
+) -> dict[int, Belief]:
+    """Return what the models say of their outputs at the solutions, with the errors' covariance.
 
     That covariance is ``posterior + bias + common common'``:
 
@@ -45,11 +45,11 @@ def _beliefs(
     - ``bias`` varies smoothly along the front. It is the rest of that shared noise, and the error
       of the models' form.
     """
-    n_streams, beliefs = surrogate.noise.n_streams, []
+    n_streams, beliefs = surrogate.noise.n_streams, {}
     extra_margin = min((tuning.few_streams / n_streams) ** 2, tuning.max_few_streams_margin)
     on_the_front = np.zeros((*solutions.mean.shape, 2))
     covariances = surrogate.regression.covariances(solutions.U, on_the_front)
-    for k, (factor, private) in enumerate(covariances):
+    for k, (factor, private) in covariances.items():
         mean, se = solutions.mean[:, k], solutions.se[:, k]
         correlation = surrogate.noise.correlation[k]
         to_se = se / np.sqrt((factor**2).sum(axis=1) + private)  # keeps only the correlations
@@ -60,7 +60,7 @@ def _beliefs(
         place = mean / (tuning.bias_length * np.ptp(mean) + TINY)
         bias = np.exp(-0.5 * (place[:, None] - place) ** 2) * np.outer(bias_sd, bias_sd)
         common = np.sqrt(correlation * shared)
-        beliefs.append(Belief(mean, factor @ factor.T + bias, private * to_se**2, common))
+        beliefs[k] = Belief(mean, factor @ factor.T + bias, private * to_se**2, common)
     return beliefs
 
 

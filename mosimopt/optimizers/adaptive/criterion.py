@@ -5,11 +5,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosimopt.core.dominance import nondominated
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
 from mosimopt.models.estimates import Estimates
-from mosimopt.models.observations import Observations
 from mosimopt.models.surrogate import Surrogate
 from mosimopt.optimizers.adaptive.geometry import extent, gap, spread, widen
+from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.tuning import Comparison
 
 #: The spread of an output that has been constant.
@@ -29,44 +29,55 @@ class Criterion:
         The best value of each objective on the front.
     scale : ndarray
         The size of each output: for an objective, its range on the front.
-    limits : ndarray
-        The value up to which each constraint holds.
+    limited, directions, bounds : ndarray
+        The limits, as in :class:`Outputs`.
     usual_error : ndarray
         The standard errors of well-sampled points. Caution grows quickly past them.
     common_error : ndarray
-        The standard error of a shift of all points alike. It is 0 for an objective, whose order
-        such a shift leaves alone.
+        The standard error of a shift of all points alike. It counts against a limit, but leaves
+        the order of the points alone.
     """
 
     tuning: Comparison
     n_obj: int
     ideal: Array
     scale: Array
-    limits: Array
+    limited: Array
+    directions: Array
+    bounds: Array
     usual_error: Array | float = np.inf
     common_error: Array | float = 0.0
 
     @classmethod
     def first(
-        cls, tuning: Comparison, n_obj: int, data: Observations, design: Estimates
+        cls, tuning: Comparison, n_obj: int, outputs: Outputs, design: Estimates
     ) -> "Criterion":
         """Return a criterion for the first design, whose points cannot be ranked without one."""
-        rough = cls(tuning, n_obj, np.zeros(n_obj), _spread(design, tuning), _limits(data, n_obj))
+        rough = cls(
+            tuning,
+            n_obj,
+            np.zeros(n_obj),
+            _spread(design, tuning),
+            outputs.limited,
+            outputs.directions,
+            outputs.bounds(),
+        )
         return rough._scaled_to(design, design)
 
-    def adapted(self, points: Estimates, ranked: Estimates, surrogate: Surrogate) -> "Criterion":
+    def adapted(
+        self, points: Estimates, ranked: Estimates, surrogate: Surrogate, outputs: Outputs
+    ) -> "Criterion":
         """Return the criterion for the front of ``points``, and for the surrogate's errors.
 
         ``ranked`` has the observed points, the best first.
         """
         best = ranked[: self.tuning.n_for_errors]
         error = np.quantile(surrogate.model_error(best.U), self.tuning.usual_error_quantile, axis=0)
-        is_constraint = np.arange(len(self.scale)) >= self.n_obj
         return replace(
             self._scaled_to(points, ranked),
-            limits=_limits(surrogate.data, self.n_obj),
-            usual_error=self.tuning.usual_error_margin * error,
-            common_error=surrogate.common_error(best).mean(axis=0) * is_constraint,
+            bounds=outputs.bounds(),
+            usual_error=self.tuning.usual_error_margin * error + TINY,
+            common_error=surrogate.common_error(best).mean(axis=0),
         )
 
     def _scaled_to(self, points: Estimates, ranked: Estimates) -> "Criterion":
@@ -80,13 +91,23 @@ class Criterion:
         return replace(self, ideal=points.mean[:, :m].min(axis=0), scale=np.r_[ranges, others])
 
     def bound(self, points: Estimates, caution: float) -> Array:
-        """Return the outputs moved by their errors. Caution grows where those are unusual."""
-        margin = caution * np.hypot(points.se, self.common_error)
+        """Return the outputs moved by their errors."""
+        return points.mean + self._margin(points, caution, points.se)
+
+    def gaps(self, points: Estimates, margin: Array | float = 0.0) -> Array:
+        """Return by how much the points pass each limit, with a margin added."""
+        return (
+            self.directions * points.mean[:, self.limited] + margin - self.directions * self.bounds
+        )
+
+    def _margin(self, points: Estimates, caution: float, error: Array) -> Array:
+        """Return a multiple of the errors. Caution grows where the points' own are unusual."""
+        margin = caution * error
         if caution > 0:
             margin *= np.clip(
                 (points.se / self.usual_error) ** 2, 1, self.tuning.max_caution_growth
             )
-        return points.mean + margin
+        return margin
 
     def scaled(self, points: Estimates, caution: float = 0.0) -> Array:
         """Return the objectives, from 0 to about 1 on the front."""
@@ -102,9 +123,13 @@ class Criterion:
     def violation(self, points: Estimates, caution: float = 0.0) -> Array:
         """Return the scaled excess over the constraints and a tolerable failure probability."""
         excess = np.maximum(points.p_failure - (0.5 - self.tuning.failure_caution * caution), 0)
-        if len(self.limits):
-            over = self.bound(points, caution)[:, self.n_obj :] - self.limits
-            excess += (np.maximum(over, 0) / self.scale[self.n_obj :]).sum(axis=1)
+        if len(self.limited):
+            margin = self._margin(points, caution, np.hypot(points.se, self.common_error))
+            # A limit on an objective cuts the front across. Only the last solutions can pass it,
+            # and all that is kept clear of it is lost.
+            margin[:, : self.n_obj] = 0
+            over = self.gaps(points, margin[:, self.limited])
+            excess += (np.maximum(over, 0) / self.scale[self.limited]).sum(axis=1)
         return excess
 
     def behind(self, points: Estimates, widened_front: Array, *, caution: float = 0.0) -> Array:
@@ -156,11 +181,6 @@ class Criterion:
     def widened_front(self, points: Estimates) -> Array:
         """Return the widened objectives of the leaders, to measure :meth:`behind` from."""
         return self.widened(self.leaders(points), self.tuning.caution)
-
-
-def _limits(data: Observations, n_obj: int) -> Array:
-    """Return the constraints' limits in standard units. An output gets its unit when it varies."""
-    return data.standardise(np.zeros(len(data.unit)))[n_obj:]
 
 
 def _spread(ranked: Estimates, tuning: Comparison) -> Array:

@@ -1,10 +1,12 @@
 """The design space as a unit cube, so that nothing depends on the units of a variable."""
 
 import numpy as np
+from numpy.random import Generator
 from scipy.stats import qmc
 
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
+from mosimopt.models.estimates import point_keys
 
 
 class Cube:
@@ -16,28 +18,59 @@ class Cube:
         The numbers of the real and integer variables.
     cell : ndarray
         The distance between neighbouring values of each variable, 0 for a real one.
+    starts : ndarray
+        The user's starting designs, as points of the cube.
     """
 
-    def __init__(self, space: Space) -> None:
+    def __init__(self, space: Space, starts: Array) -> None:
+        self._space = space
         self.n_var, self.is_choice = space.n_var, space.is_choice
         self.is_discrete = space.is_discrete
         self.cell = np.where(space.is_discrete, 1 / space.width, 0.0)
         self.ordered = np.flatnonzero(~space.is_choice)
         self._levels = space.width[space.is_discrete]
+        self.starts = space.to_unit(starts)
+        self._given = dict(zip(point_keys(self.starts), starts, strict=True))
 
-    def snap(self, U: Array) -> Array:
-        """Return the nearest valid points. Clipping keeps optima on the boundary within reach."""
-        U = np.clip(U, 0.0, 1.0) + 0.0
+    def points(self, U: Array) -> Array:
+        """Return the space's points for valid ones of the cube. A start keeps its last digits."""
+        X = self._space.box_points(U)
+        for row, key in enumerate(point_keys(U) if self._given else ()):
+            if key in self._given:
+                X[row] = self._given[key]
+        return X
+
+    def snap(self, U: Array, parents: Array | None = None, rng: Generator | None = None) -> Array:
+        """Return the nearest valid points. Clipping keeps optima on the boundary within reach.
+
+        ``parents`` and ``rng`` are as in ``Space.repair``.
+        """
+        space, U = self._space, np.clip(U, 0.0, 1.0) + 0.0
         level = np.minimum(np.floor(U[:, self.is_discrete] * self._levels), self._levels - 1)
         U[:, self.is_discrete] = (level + 0.5) / self._levels
-        return U
+        if space.is_whole_box:
+            return U
+        X = space.box_points(U)
+        valid = space.repair(X, None if parents is None else self.points(parents), rng)
+        return np.where(valid == X, U, space.to_unit(valid))
 
-    def scatter(self, n: int, rng: np.random.Generator) -> Array:
+    def scatter(self, n: int, rng: Generator) -> Array:
         """Return points all over the cube, half of them drawn towards its middle.
 
         Nearly all of a cube's volume is close to its boundary, whereas people set their bounds
-        around the designs that they find plausible.
+        around the designs that they find plausible. Under rules, the points are uniform.
         """
+        if self._space.rules is not None:
+            return self._space.to_unit(self._space.sample(n, rng))
         U = qmc.LatinHypercube(self.n_var, rng=rng).random(n)
         inner = (rng.random((n, 1)) < 0.5) & ~self.is_discrete
         return self.snap(np.where(inner, 0.5 * (U + rng.random(U.shape)), U))
+
+    def around_starts(self, n_free: int, rng: Generator) -> Array:
+        """Return the points around the starts that ``n_free`` places of a first design hold."""
+        return self._space.to_unit(self._space.around(self.points(self.starts), n_free, rng))
+
+    def one_variable_each(self, U: Array, rng: Generator) -> Array:
+        """Mark one active variable of each point, at random."""
+        picks = self._space.random_active(self._space.box_points(U), rng)
+        return picks[:, None] == np.arange(self.n_var)

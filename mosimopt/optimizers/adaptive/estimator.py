@@ -10,7 +10,7 @@ import pandas as pd
 from mosimopt.core.parameters import NONE, Rule, integer
 from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
-from mosimopt.driver.optimizer import Optimizer
+from mosimopt.driver.starts import Startable
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
 from mosimopt.optimizers.adaptive.tuning import Tuning
 from mosimopt.results.result import Result
@@ -18,7 +18,7 @@ from mosimopt.storage.prior import SOURCE, read_prior
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class AdaptiveParetoSearch(Optimizer):
+class AdaptiveParetoSearch(Startable):
     """The recommended optimizer: a good front from few noisy calls, with honest error bars.
 
     It models each output with a Gaussian process, tests the models on every new batch, samples
@@ -38,6 +38,8 @@ class AdaptiveParetoSearch(Optimizer):
     warm_start : Result, str, path, DataFrame or None, default=None
         Earlier observations of the same problem: a result, a journal, or a table with a column for
         each variable, objective and constraint. They do not count against ``max_evals``.
+    x0 : dict, array, list of those, DataFrame or None, default=None
+        One design or several to simulate first, and to search around.
 
     Attributes
     ----------

@@ -64,7 +64,9 @@ def vary(
         options = np.where(redrawn, rng.random((n, d)), parents)
         children = np.where(cube.is_choice, options, children)
     crossed = np.where(rng.random((n, d)) < 0.5, first, parents)
-    return cube.snap(np.where(operator > tuning.differential_or_jump_share, crossed, children))
+    return cube.snap(
+        np.where(operator > tuning.differential_or_jump_share, crossed, children), parents, rng
+    )
 
 
 def descend(
@@ -82,6 +84,8 @@ def descend(
     n, m = len(parents), criterion.n_obj
     U = parents.U[:, cube.ordered]
     gradients = surrogate.regression.gradients(parents.U) / criterion.scale[:, None]
+    of_limits = gradients[:, criterion.limited] * criterion.directions[:, None]
+    gradients = np.concatenate([gradients[:, :m], of_limits], axis=1)
     alone = rng.random(n) < tuning.single_objective_share
     gradients[~alone, :m] += criterion.tuning.slope * gradients[~alone, :m].sum(1, keepdims=True)
     gradients[alone, :m] = gradients[alone, rng.integers(m, size=alone.sum()), None]
@@ -90,14 +94,16 @@ def descend(
     held |= cube.is_discrete[cube.ordered] & (rng.random((n, 1)) < tuning.hold_discrete)
     gradients *= ~held[:, None]
     gradients /= np.linalg.norm(gradients, axis=2, keepdims=True) + TINY
-    active = np.ones(gradients.shape[:2], dtype=bool)
-    active[:, m:] = (parents.mean + tuning.active_errors * parents.se)[:, m:] > criterion.limits
+    active = np.asarray(gradients.any(axis=2))  # a formula may not depend on what can move
+    active[:, m:] &= (
+        criterion.gaps(parents, tuning.active_errors * parents.se[:, criterion.limited]) > 0
+    )
     direction = _shortest_mix(gradients, active)
     length = np.linalg.norm(direction, axis=1, keepdims=True) + TINY
     step = log_uniform(tuning.descent_step, n, rng) * direction / length**tuning.descent_damping
     children = parents.U.copy()
     children[:, cube.ordered] -= step
-    return cube.snap(children)
+    return cube.snap(children, parents.U, rng)
 
 
 def _shortest_mix(gradients: Array, active: Array) -> Array:

@@ -47,7 +47,8 @@ def search_basins(state: State, n: int, rng: Generator) -> Array:
     chance = merit**tuning.basin_sharpness + TINY
     picks = rng.choice(len(U), n, p=chance / chance.sum())
     step = isolation[picks, None] * log_uniform(tuning.basin_step, n, rng) / np.sqrt(cube.n_var)
-    return cube.snap(U[picks] + step * ~cube.is_choice * rng.standard_normal((n, cube.n_var)))
+    moves = step * ~cube.is_choice * rng.standard_normal((n, cube.n_var))
+    return cube.snap(U[picks] + moves, U[picks], rng)
 
 
 def extend_ends(state: State, n: int, rng: Generator) -> Array:
@@ -55,9 +56,9 @@ def extend_ends(state: State, n: int, rng: Generator) -> Array:
     tuning, n_moves = state.tuning.exploration, state.tuning.exploration.n_end_moves
     objective = np.repeat(rng.integers(state.n_obj, size=n), n_moves)
     ends = state.cautious.U[state.criterion.widened(state.cautious).argmin(axis=0)][objective]
-    moved = _one_variable_each(ends, rng)
+    moved = state.cube.one_variable_each(ends, rng)
     shifted = (ends + rng.uniform(*tuning.end_shift, ends.shape)) % 1
-    moves = state.surrogate(state.cube.snap(np.where(moved, shifted, ends)))
+    moves = state.surrogate(state.cube.snap(np.where(moved, shifted, ends), ends, rng))
     at_best = state.criterion.bound(moves, -tuning.end_optimism)[np.arange(len(moves)), objective]
     return moves.U[np.arange(n) * n_moves + at_best.reshape(n, n_moves).argmin(axis=1)]
 
@@ -71,7 +72,7 @@ def mutate(state: State, n: int, rng: Generator) -> Array:
     leaders = criterion.leaders(state.archive)
     by_total = leaders.U[np.argsort(criterion.widened(leaders).sum(axis=1), kind="stable")]
     parents = by_total[(len(leaders) * rng.random(n) ** 2).astype(int)]  # mostly the first
-    moved = _one_variable_each(parents, rng)
+    moved = cube.one_variable_each(parents, rng)
     is_long = rng.random((n, 1)) < tuning.long_mutation_share
     size = np.where(is_long, tuning.long_mutation, log_uniform(tuning.short_mutation, n, rng))
     step = size * rng.standard_normal(parents.shape)
@@ -80,11 +81,7 @@ def mutate(state: State, n: int, rng: Generator) -> Array:
     mates = state.data.U[rng.choice(state.ranking[: tuning.n_crossover_mates], n)]
     crossed = np.where(rng.random(parents.shape) < tuning.crossover_rate, mates, parents)
     is_crossed = rng.random((n, 1)) < tuning.crossover_share
-    return cube.snap(np.where(is_crossed, crossed, np.where(moved, mutated, parents)))
-
-
-def _one_variable_each(U: Array, rng: Generator) -> Array:
-    return rng.integers(U.shape[1], size=(len(U), 1)) == np.arange(U.shape[1])
+    return cube.snap(np.where(is_crossed, crossed, np.where(moved, mutated, parents)), parents, rng)
 
 
 def _sample_means(state: State, rows: Array) -> Estimates:

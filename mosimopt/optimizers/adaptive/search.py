@@ -16,11 +16,12 @@ from mosimopt.core.types import Array
 from mosimopt.models.common_streams import assign_streams
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.estimates import Estimates
-from mosimopt.models.observations import Observations, quantise
+from mosimopt.models.observations import quantise
 from mosimopt.models.signal import has_signal
 from mosimopt.optimizers.adaptive.confirmation import confirmed, kept_nondominated
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
+from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
 from mosimopt.optimizers.adaptive.schedule import Schedule, Stage
 from mosimopt.optimizers.adaptive.solutions import best_cover, current_solutions, polished_solutions
@@ -68,8 +69,9 @@ class AdaptiveSearch(Search):
         super().__init__(context)
         self.n_solutions, self.tuning = n_solutions, tuning
         self.schedule = Schedule(tuning.stages, self.max_evals, n_solutions, min_batch_size)
-        self.cube = Cube(self.space)
-        self.data = Observations(self.space.n_var, self.n_obj + self.n_constr)
+        self.cube = Cube(self.space, self.starts)
+        self.outputs = Outputs(self.schema, self.cube)
+        self.data = self.outputs.data
         self.stage = Stage.FIRST_DESIGN
         self.batch: Batch
         self.streams: Array | None = None
@@ -86,10 +88,11 @@ class AdaptiveSearch(Search):
         with _one_thread():
             self.batch = batch = self._next_batch().merged()
         self.streams = self._assign_streams(batch.counts)
-        return Request(self.space.from_unit(batch.U), batch.counts, self.streams, keep_values=True)
+        return Request(self.cube.points(batch.U), batch.counts, self.streams, keep_values=True)
 
     def tell(self, reply: Reply) -> bool:
         self.iteration += 1
+        reply = replace(reply, values=self.outputs.columns(self.schema.to_outputs(reply.values)))
         self._record(reply)
         with _one_thread():
             if self.state is not None and self.chosen is not None:
@@ -115,16 +118,18 @@ class AdaptiveSearch(Search):
         usable = np.flatnonzero(is_seen_to_work | is_presumed_to_work)
         if not len(usable):  # every one was ruled out when it was replicated
             return self._best_sample_means()
+        X = self.cube.points(points.U)
+        mean, se = self.outputs.to_values(X, mean, se)
         keep = usable[best_rows(mean[usable], self.n_obj)]
         keep = keep[np.argsort(points.mean[keep, 0], kind="stable")]
-        return Answer(self.space.from_unit(points.U), mean, se, n).take(keep)
+        return Answer(X, mean, se, n).take(keep)
 
     def details(self, answer: Answer) -> Answer:
         has_boxes = len(answer.X) and not isinstance(self.space, DesignSpace)
         if self.state is None or self.solutions is None or not has_boxes:
             return answer
         with _one_thread():
-            X = self.space.from_unit(near_optimal(self.state, self.solutions.U))
+            X = self.cube.points(near_optimal(self.state, self.solutions.U))
         return replace(answer, regions=outline(self.space, X, self.iteration, self.tuning.outline))
 
     def _next_batch(self) -> Batch:
@@ -142,13 +147,20 @@ class AdaptiveSearch(Search):
         return _shared_equally(self.chosen.U, size)
 
     def _first_design(self) -> Batch:
-        """Return scattered points, fewer after a warm start. Some are doubled to show noise."""
-        n_pairs = self.tuning.stages.n_initial_pairs
-        n = self.tuning.stages.n_initial + self.cube.n_var - int(np.count_nonzero(self.data.n))
-        U = self.cube.scatter(max(n, n_pairs, self.schedule.min_batch_size - n_pairs), self.rng)
+        """Return the starts and scattered points, fewer after a warm start.
+
+        Some are doubled to show the noise.
+        """
+        cube, n_pairs = self.cube, self.tuning.stages.n_initial_pairs
+        n = self.tuning.stages.n_initial + cube.n_var - int(np.count_nonzero(self.data.n))
+        n = max(n, n_pairs, self.schedule.min_batch_size - n_pairs)
         if self.iteration:  # too few points gave values, so those that did are tried again
-            U = np.vstack([self.data.U[self.data.n > 0][:n_pairs], U])
-        return Batch(U, 1 + (np.arange(len(U)) < n_pairs), probes=U[:0], mutants=U[:0])
+            starts, near = cube.starts[:0], self.data.U[self.data.n > 0][:n_pairs]
+        else:
+            starts, near = cube.starts, cube.around_starts(n, self.rng)
+        U = np.vstack([near, cube.scatter(n, self.rng)])
+        counts = np.r_[np.ones(len(starts), dtype=int), 1 + (np.arange(len(U)) < n_pairs)]
+        return Batch(np.vstack([starts, U]), counts, probes=U[:0], mutants=U[:0])
 
     def _validation(self, state: State, budget: int) -> Batch:
         """Try out a provisional answer. If the budget is short, take its least known points."""
@@ -165,7 +177,8 @@ class AdaptiveSearch(Search):
             first = counts.cumsum() - counts
         else:
             stages = self.tuning.stages
-            size = stages.constrained_stream_group if self.n_constr else stages.stream_group
+            is_constrained = len(self.data.unit) > self.n_obj
+            size = stages.constrained_stream_group if is_constrained else stages.stream_group
             first = assign_streams(counts, size, self.rng)
         first += self.next_stream
         self.next_stream = int((first + counts).max())
@@ -188,7 +201,9 @@ class AdaptiveSearch(Search):
 
     def _next_state(self) -> State:
         if self.state is None:
-            setting = Setting(self.cube, Embedding(self.space), self.data, self.n_obj, self.tuning)
+            setting = Setting(
+                self.cube, Embedding(self.space), self.outputs, self.n_obj, self.tuning
+            )
             return first_state(setting, self.rng)
         is_closing = self.remaining <= self.schedule.reserve(self.state)
         retune = is_closing and not self.has_validated  # the answer deserves well-tuned models
@@ -214,8 +229,8 @@ class AdaptiveSearch(Search):
             self.cube.snap(np.where(self.cube.is_discrete, U, quantise(U)))
             for U in map(self.space.to_unit, (prior.X, prior.infeasible))
         )
-        self.data.add(U, prior.values, prior.counts)
-        self.data.add(infeasible, np.full((len(infeasible), prior.values.shape[1]), np.nan))
+        self.data.add(U, self.outputs.columns(prior.values), prior.counts)
+        self.data.add(infeasible, np.full((len(infeasible), len(self.data.unit)), np.nan))
         self.data.mark_infeasible(infeasible)
         # Under the earlier run's random_state, its points and streams would come round again.
         seed = int(self.rng.integers(_N_SEEDS))

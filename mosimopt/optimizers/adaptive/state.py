@@ -14,18 +14,24 @@ from mosimopt.models.surrogate import Focus, Surrogate, first_fit, refit, sample
 from mosimopt.optimizers.adaptive.criterion import Criterion
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.evolution import breed
+from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.tuning import Tuning
 
 
 @dataclass(frozen=True, eq=False)
 class Setting:
-    """What stays the same through a run. ``data`` grows with every batch."""
+    """What stays the same through a run."""
 
     cube: Cube
     embedding: Embedding
-    data: Observations
+    outputs: Outputs
     n_obj: int
     tuning: Tuning
+
+    @property
+    def data(self) -> Observations:
+        """The observations, which grow with every batch."""
+        return self.outputs.data
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +75,13 @@ def first_state(setting: Setting, rng: Generator) -> State:
     """Fit the first models, and evolve fronts on them."""
     data, m = setting.data, setting.n_obj
     observed = sample_means(data)
-    criterion = Criterion.first(setting.tuning.comparison, m, data, observed[_usable(data)])
+    criterion = Criterion.first(
+        setting.tuning.comparison, m, setting.outputs, observed[_usable(data)]
+    )
     focus = _focus(setting, criterion, observed, best=None)
-    surrogate = first_fit(data, Coordinates.blank(setting.embedding, m - 1), focus, rng)
+    surrogate = first_fit(
+        data, Coordinates.blank(setting.embedding, m - 1), focus, rng, setting.outputs
+    )
     return _evolve(setting, surrogate, criterion, focus.rows, None, rng, 0.0, (data.n_calls,))
 
 
@@ -162,17 +172,17 @@ def _evolve(
     pool = archive = criterion.best(ranked[: tuning.max_observed], tuning.n_archive)
     if parents is not None:
         pool |= surrogate(np.vstack([parents, cube.scatter(tuning.n_immigrants, rng)]))
-    criterion = criterion.adapted(pool, ranked, surrogate)
+    criterion = criterion.adapted(pool, ranked, surrogate, setting.outputs)
     for generation in range(tuning.n_generations + 1):
         cautious = criterion.best(pool, tuning.n_cautious)
         optimistic = criterion.best(pool, tuning.n_optimistic, optimistic=True)
         if generation < tuning.n_generations:
             pool = breed(cube, surrogate, criterion, cautious | optimistic, tuning, rng)
-    criterion = criterion.adapted(cautious | archive, ranked, surrogate)
+    criterion = criterion.adapted(cautious | archive, ranked, surrogate, setting.outputs)
     return State(
         cube,
         setting.embedding,
-        setting.data,
+        setting.outputs,
         setting.n_obj,
         setting.tuning,
         surrogate=surrogate,

@@ -9,6 +9,7 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.driver.starts import Startable
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -20,6 +21,14 @@ class Replicating(Optimizer):
     _rules: ClassVar[Mapping[str, Rule]] = {"n_replications": integer(1)}
 
     def _least_evals(self, schema: Schema) -> int:
+        return self.n_replications
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class ReplicatingFromStarts(Replicating, Startable):
+    """The same, with ``x0``."""
+
+    def _calls_per_start(self) -> int:
         return self.n_replications
 
 

@@ -22,12 +22,12 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
-from mosimopt.optimizers.baselines.base import Replicating
+from mosimopt.optimizers.baselines.base import ReplicatingFromStarts
 from mosimopt.optimizers.baselines.pymoo_optimizer import PymooSearch
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class NSGA2Baseline(Replicating):
+class NSGA2Baseline(ReplicatingFromStarts):
     """pymoo's own NSGA-II, run on the mean of ``n_replications``.
 
     Real variables get pymoo's default operators, and integer, binary and mixed ones those that
@@ -40,6 +40,8 @@ class NSGA2Baseline(Replicating):
         Replications of each proposed point.
     pop_size : int, default=50
         The size of the population.
+    x0 : dict, array, list of those, DataFrame or None, default=None
+        One design or several to simulate first, and to search around.
 
     The parameters of :class:`Optimizer` apply as well.
 
@@ -72,7 +74,7 @@ class NSGA2Baseline(Replicating):
 
     def _search(self, context: Context) -> Search:
         algorithm = NSGA2(pop_size=self.pop_size, **operators_for(context.schema.space))
-        return PymooSearch(context, algorithm, self.n_replications, free_only=True)
+        return PymooSearch(context, algorithm, self.n_replications, is_own=True)
 
 
 def operators_for(space: Space, comparison: Any = binary_tournament) -> dict[str, Any]:

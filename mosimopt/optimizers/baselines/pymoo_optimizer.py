@@ -38,8 +38,9 @@ class PymooOptimizer(Replicating):
     """Runs any pymoo algorithm on the mean of ``n_replications``, within the same budget rules.
 
     The algorithm keeps its own operators. Its proposals are clipped to the bounds, and rounded
-    for discrete variables; choices appear to it as option numbers. An algorithm that samples
-    with ``MixedVariableSampling`` gets dicts. ``random_state`` and ``max_evals`` replace its
+    for discrete variables; choices appear to it as option numbers, steps as their numbers, and log
+    scales as logarithms. A proposal that breaks a rule is repaired. An algorithm that samples with
+    ``MixedVariableSampling`` gets dicts. ``random_state`` and ``max_evals`` replace its
     seed and termination. A point that failed is told as the worst so far, and as infeasible.
 
     Parameters
@@ -85,13 +86,13 @@ class PymooOptimizer(Replicating):
         """Rehearse on made-up values: pymoo's algorithms state their limits only by failing."""
         algorithm, rng = copy.deepcopy(self.algorithm), np.random.default_rng(0)
         algorithm.callback = Callback()
-        ledger = Ledger(schema.space.n_var, len(schema.outputs))
+        ledger = Ledger(schema.space.n_var, schema.n_values)
         try:
             search = PymooSearch(Context(schema, ledger, rng, None, False), algorithm, 1)
             for _ in range(2):
                 if (request := search.ask()) is not None:
                     ids = ledger.intern(request.X)
-                    values = rng.random((len(ids), len(schema.outputs)))
+                    values = rng.random((len(ids), schema.n_values))
                     values[:, schema.n_obj :] -= 1
                     ledger.add(ids, ids, values, np.full(len(ids), OK))
                     search.tell(Reply(ids, True, ids[:0], values[:0]))
@@ -106,15 +107,20 @@ class PymooOptimizer(Replicating):
 
 
 class PymooSearch(ReplicatingSearch):
-    """Drives a pymoo algorithm through its own ask and tell."""
+    """Drives a pymoo algorithm through its own ask and tell.
+
+    One that ``is_own`` was built for this space. It sees only the free variables, and takes its
+    first population from the space where there are starts or rules.
+    """
 
     def __init__(
-        self, context: Context, algorithm: Algorithm, n_replications: int, free_only: bool = False
+        self, context: Context, algorithm: Algorithm, n_replications: int, is_own: bool = False
     ) -> None:
         super().__init__(context, n_replications)
         sampling = getattr(getattr(algorithm, "initialization", None), "sampling", None)
         as_dicts = isinstance(sampling, MixedVariableSampling)
-        self._problem = StandIn(self.schema, as_dicts=as_dicts, free_only=free_only)
+        self._problem = StandIn(self.schema, as_dicts=as_dicts, free_only=is_own)
+        self._is_own = is_own
         self._algorithm = algorithm
         seed = int(self.rng.integers(2**31))
         with self._own_randomness():
@@ -145,7 +151,21 @@ class PymooSearch(ReplicatingSearch):
             self._asked = self._algorithm.ask() if self._algorithm.has_next() else None
         if self._asked is None or not len(self._individuals()):
             return None
-        return self.replicate(self._problem.points(self._individuals().get("X")))
+        proposed = self._individuals().get("X")
+        X = self._problem.points(proposed)
+        is_first = self._is_own and not len(self.ledger)
+        if is_first and (len(self.starts) or self.space.rules is not None):
+            X = self.space.first_design(len(X), self.starts, self.rng)
+            self._asked = Population.new(X=self._problem.genes(X, like=proposed))
+        elif not self.space.is_whole_box:
+            X = self.space.repair(X, self._nearest_members(X), self.rng)
+            self._individuals().set("X", self._problem.genes(X, like=proposed))
+        return self.replicate(X)
+
+    def _nearest_members(self, X: Array) -> Array | None:
+        """Return the likely parent of each proposal: pymoo does not say which it was."""
+        members = self._members() if self.space.rules is not None else []
+        return self.space.nearest(X, self.ledger.X[members]) if members else None
 
     def _individuals(self) -> Population:
         return (
@@ -179,8 +199,10 @@ class PymooSearch(ReplicatingSearch):
             if lost:
                 individual.CV = np.array([1 + row[m:].sum()])
 
-    def answer(self) -> Answer:
+    def _members(self) -> list[int]:
         populations = (self._algorithm.pop, self._algorithm.opt)
         members = [i.get("point") for pop in populations if pop is not None for i in pop]
-        ids = [*(point for point in members if point is not None), *self._untold]
-        return self.best_of(np.array(ids, dtype=np.int64))
+        return [point for point in members if point is not None]
+
+    def answer(self) -> Answer:
+        return self.best_of(np.array([*self._members(), *self._untold], dtype=np.int64))

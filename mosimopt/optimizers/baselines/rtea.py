@@ -11,7 +11,7 @@ from mosimopt.core.ledger import Ledger
 from mosimopt.core.parameters import Rule, integer, number
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array
-from mosimopt.driver.optimizer import Optimizer
+from mosimopt.driver.starts import Startable
 
 _CROSSOVER_INDEX = 20  # how close simulated binary crossover stays to a parent
 _ITERATION_CALLS = 50
@@ -19,7 +19,7 @@ _ITERATION_GROWTH = 0.005  # keeps the history of a very long run short
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
-class RTEA(Optimizer):
+class RTEA(Startable):
     """The rolling-tide evolutionary algorithm, a baseline that is built for noise.
 
     It keeps an archive of the points whose sample means are non-dominated. Each step simulates
@@ -41,6 +41,8 @@ class RTEA(Optimizer):
     refinement : float, default=0.05
         The last share of ``max_evals``, which only replicates the archive. A run with
         ``max_evals=None`` has no such stage.
+    x0 : dict, array, list of those, DataFrame or None, default=None
+        One design or several to simulate first, and to search around.
 
     Attributes
     ----------
@@ -94,10 +96,11 @@ class _RollingTide(Search):
             n = self.settings.n_initial
             if self.max_evals is not None:
                 n = min(n, (self.max_evals + 1) // 2)
-            return Request(self.space.sample(n, self.rng))
+            starts = self.starts[:0] if len(self.ledger) else self.starts
+            return Request(self.space.first_design(n, starts, self.rng))
         X = self.ledger.X[self.least_replicated()]
         if self.remaining > self.settings.refinement * (self.max_evals or 0):
-            X = np.vstack([self.mutate(self.cross()), X])
+            X = np.vstack([self.child(), X])
         return Request(X)
 
     def tell(self, reply: Reply) -> bool:
@@ -117,10 +120,17 @@ class _RollingTide(Search):
         order = np.argsort(self.ledger.attempts[members], kind="stable")
         return members[order[np.arange(self.settings.n_resamples) % len(members)]]
 
-    def cross(self) -> Array:
+    def child(self) -> Array:
+        """Return a valid child of the archive, as one row."""
+        first = int(self.rng.integers(len(self.archive.members)))
+        x = self.mutate(self.cross(first))[None]
+        if self.space.is_whole_box:
+            return x
+        return self.space.repair(x, self.ledger.X[self.archive.members[first], None], self.rng)
+
+    def cross(self, first: int) -> Array:
         """Return a simulated binary crossover of two members. A choice comes from either one."""
         members, rng = self.archive.members, self.rng
-        first = rng.integers(len(members))
         x = self.ledger.X[members[first]].copy()
         if len(members) == 1 or rng.random() >= self.settings.crossover_probability:
             return x
@@ -134,7 +144,7 @@ class _RollingTide(Search):
         """Move one random variable. An integer moves by at least 1, a choice to another option."""
         space, rng = self.space, self.rng
         x = np.clip(np.where(space.is_discrete, np.round(x), x), space.lower, space.upper)
-        j = rng.integers(space.n_var)
+        j = rng.integers(space.n_var) if space.is_plain else space.random_active(x[None], rng)[0]
         low, high = space.lower[j], space.upper[j]
         step = rng.normal(0, self.settings.mutation_scale * (high - low))
         if space.is_choice[j]:

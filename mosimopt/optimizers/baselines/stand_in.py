@@ -9,13 +9,13 @@ from pymoo.core.variable import Binary, Choice, Integer, Real
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
 
 
 class StandIn(Problem):
     """Has a problem's shape, but no front and no way to be evaluated.
 
-    Choices appear as option numbers, and a set of designs as one choice. With ``as_dicts``,
+    Each variable appears as its ``axis``, and a set of designs as one choice. With ``as_dicts``,
     points are dicts for pymoo's mixed-variable operators, and otherwise arrays.
     ``free_only`` leaves fixed variables out.
     """
@@ -23,7 +23,7 @@ class StandIn(Problem):
     def __init__(self, schema: Schema, *, as_dicts: bool, free_only: bool) -> None:
         self._space = space = schema.space
         self._free_only = free_only or isinstance(space, DesignSpace)
-        self._variables = space.axes if self._free_only else space.variables
+        self._variables = space.axes if self._free_only else [v.axis for v in space.variables]
         self._as_dicts = as_dicts
         self._low = np.array([v.low for v in self._variables], dtype=float)
         self._high = np.array([v.high for v in self._variables], dtype=float)
@@ -43,11 +43,27 @@ class StandIn(Problem):
         )
 
     def points(self, X: Array) -> Array:
-        """Return pymoo's points as valid points of the search space."""
+        """Return pymoo's points as points of the box."""
         rows = [[x[v.name] for v in self._variables] for x in X] if self._as_dicts else X
         codes = np.asarray(rows, dtype=float)
         codes = np.clip(np.where(self._whole, np.round(codes), codes), self._low, self._high)
-        return codes if self._free_only else self._space.reduce(codes)
+        if self._free_only:
+            return codes
+        return codes[:, self._space.free] if len(self._space.free) else np.zeros((len(X), 1))
+
+    def genes(self, X: Array, like: Array) -> Array:
+        """Return points of the box in the form of pymoo's points ``like``."""
+        codes = X
+        if not self._free_only:
+            codes = np.tile(self._low, (len(X), 1))
+            codes[:, self._space.free] = X[:, : len(self._space.free)]
+        if not self._as_dicts:
+            return codes.astype(like.dtype if self._whole.all() else float)
+        kinds = [
+            (v.name, {"real": float, "binary": bool}.get(v.kind, int)) for v in self._variables
+        ]
+        rows = (zip(kinds, row, strict=True) for row in codes.tolist())
+        return np.array([{name: kind(code) for (name, kind), code in row} for row in rows])
 
 
 def _pymoo_variable(v: Variable) -> Any:

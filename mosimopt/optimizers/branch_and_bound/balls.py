@@ -20,11 +20,12 @@ class Balls:
 
     While the radius does not grow, neighbours can only be lost, so the pairs of neighbours are
     kept and only new points are looked up. When there are too many to keep, they are found
-    afresh in parts. Points that differ in a choice are never neighbours.
+    afresh in parts. Points that differ in a choice are never neighbours. The values that
+    ``is_exact`` marks are not averaged.
     """
 
-    def __init__(self, space: Space, ledger: Ledger) -> None:
-        self._space, self._ledger = space, ledger
+    def __init__(self, space: Space, ledger: Ledger, is_exact: Array | bool = False) -> None:
+        self._space, self._ledger, self._is_exact = space, ledger, is_exact
         self._reach = np.sqrt(space.n_var)
         self._radius = np.inf
         self._trees: list[tuple[int, cKDTree]] = []
@@ -105,6 +106,7 @@ class Balls:
             centre, other = centre[usable], other[usable]
             np.add.at(total, centre, weight[other])
             np.add.at(shift, centre, weight[other, None] * (own[other] - own[centre]))
+        shift = np.where(self._is_exact, 0.0, shift)
         means, mixed = own + shift / np.maximum(total, 1)[:, None], shift != 0
         # Points with the same ball must tie, but their sums differ in the last bits.
         fraction, exponent = np.frexp(means[mixed])

@@ -14,6 +14,7 @@ from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Sea
 from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.branch_and_bound.partition import Partition
+from mosimopt.optimizers.branch_and_bound.valid_points import draw_valid
 
 PAPERS_MIN_DIAMETER = 0.01
 _POINTS_PER_REQUEST = 2**16  # so that an iteration far past the budget is never drawn whole
@@ -126,6 +127,10 @@ class BranchAndBoundSearch(Search):
             guarantee = no_bound("the first iteration was not completed, so nothing was pruned")
         elif self.n_constr:
             guarantee = no_bound("the theorems do not cover constraints")
+        elif not self.space.is_whole_box:
+            guarantee = no_bound(
+                "the theorems do not cover rules, conditions or integers on a log scale"
+            )
         elif (self.ledger.n < self.ledger.attempts).any():
             guarantee = no_bound("the theorems do not cover calls that fail or are infeasible")
         else:
@@ -186,8 +191,9 @@ class BranchAndBoundSearch(Search):
             counts = np.floor(share + self.rng.random(len(counts))).astype(np.int64)
         self._owed = self._owed - counts
         boxes = np.repeat(np.arange(len(counts)), counts)
-        self._drawn_in = boxes[self.fair_order(boxes)]
-        return self.observe(self.partition.sample(self._drawn_in, self.rng))
+        boxes = boxes[self.fair_order(boxes)]
+        X, self._drawn_in = draw_valid(self.space, self.partition, boxes, self.ledger.X, self.rng)
+        return self.observe(X)
 
 
 def no_bound(reason: str) -> Guarantee:

@@ -70,6 +70,26 @@ class Partition:
         X = np.minimum(low + rng.random(low.shape) * (high - low), np.nextafter(high, low))
         return np.where(self._space.is_discrete, np.floor(X), X)
 
+    def holds(self, boxes: Array, X: Array) -> Array:
+        """Tell for each point whether it lies in its box. The domain's upper edge belongs to it."""
+        low, high = self._boxes["low"][boxes], self._boxes["high"][boxes]
+        is_closed = ~self._space.is_discrete & (high == self._space.upper)
+        return ((low <= X) & ((high > X) | is_closed)).all(axis=-1)
+
+    def locate(self, X: Array, boxes: Array) -> Array:
+        """Return which of the boxes each point lies in, or -1."""
+        homes = np.full(len(X), -1)
+        for box in np.unique(boxes):
+            homes[self.holds(box, X)] = box
+        return homes
+
+    def reach(self, boxes: Array, X: Array, directions: Array) -> Array:
+        """Return the share of each direction, up to 1, that keeps each point in its box."""
+        high = self._boxes["high"][boxes] - self._space.is_discrete
+        room = np.where(directions > 0, high, self._boxes["low"][boxes]) - X
+        shares = np.divide(room, directions, out=np.ones_like(room), where=directions != 0)
+        return np.minimum(shares.min(axis=1), 1)
+
     def add(self, ids: Array, boxes: Array) -> None:
         """Note that the points ``ids`` were drawn in ``boxes``."""
         self._points.append(max(0, int(ids.max(initial=-1)) + 1 - len(self._points)))

@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from mosimopt.core.dominance import violation
 from mosimopt.core.parameters import NONE, Rule, integer, one_of
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Guarantee, Reply, Search
@@ -80,9 +81,7 @@ class PBnB(BranchAndBound):
         "error_schedule": one_of("halved", "fixed"),
         "n_replications": integer(1, 10**6) | NONE,
     }
-    _abilities: ClassVar[Abilities] = Abilities(
-        max_objectives=1, constraints=False, design_sets=False
-    )
+    _abilities: ClassVar[Abilities] = Abilities(max_objectives=1, design_sets=False)
 
     def _check_problem(self, schema: Schema) -> None:
         super()._check_problem(schema)
@@ -135,6 +134,10 @@ class LevelSetSearch(SampleMeanSearch):
 
     def survivors(self, best: Array) -> Array:  # Step 2
         ids = self.live_points()
+        excess = violation(self.ledger.mean[:, 1:])
+        ids = ids[
+            excess[ids] <= excess[best]
+        ]  # only a point as feasible as the incumbent rivals it
         ids = ids[np.argsort(self.ledger.mean[ids, 0], kind="stable")]
         boxes, first = np.unique(self.partition.box_of[ids], return_index=True)
         return boxes[self._extremes["lowest"][ids[first]] <= self._extremes["highest"][best]]

@@ -132,12 +132,14 @@ class ReplicatedSearch(SampleMeanSearch):
     def _needed(self, ids: Array) -> float:
         """Return ``(z * S / (d / 2))**2`` for the largest deviation S and the smallest gap d.
 
-        A constraint's gap is its distance from zero.
+        A constraint's gap is its distance from zero. Formulas are in the right order as they are.
         """
         variance = np.nan_to_num(self.ledger.variance(ids)).max(initial=0.0)
         means = self.ledger.mean[ids]
-        between = np.diff(np.sort(means[:, : self.n_obj], axis=0), axis=0)
-        gap = min(gaps.min(initial=np.inf) for gaps in (between, np.abs(means[:, self.n_obj :])))
+        is_exact = self.schema.is_exact[self.schema.output_of]
+        n_obj, means = np.count_nonzero(~is_exact[: self.n_obj]), means[:, ~is_exact]
+        between = np.diff(np.sort(means[:, :n_obj], axis=0), axis=0)
+        gap = min(gaps.min(initial=np.inf) for gaps in (between, np.abs(means[:, n_obj:])))
         if variance == 0:
             return 0.0
         z = -ndtri_exp(self.log_alpha(self.settings.branching_factor) - math.log(2))

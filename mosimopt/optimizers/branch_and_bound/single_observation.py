@@ -110,7 +110,7 @@ class SingleObservationSearch(BranchAndBoundSearch):
         unlimited = settings.max_evals is None and settings.max_iter is None
         self._min_diameter = settings.min_diameter or (PAPERS_MIN_DIAMETER if unlimited else 0.0)
         super().__init__(context, settings, self._min_diameter)
-        self._balls = Balls(self.space, self.ledger)
+        self._balls = Balls(self.space, self.ledger, self.schema.is_exact[self.schema.output_of])
         self._radius = 0.0
         self._first_size = 0
         self._answer: Answer | None = None

@@ -21,21 +21,25 @@ INDIFFERENCE = _MARGIN | Rule(
 
 
 def list_designs(space: Space, name: str) -> Array:
-    """Return every distinct point of a finite space, the last variable changing fastest."""
-    for v in space.axes:
-        if v.kind == "real":
+    """Return every valid, distinct point of a finite space, the last variable changing fastest."""
+    for v in () if isinstance(space, DesignSpace) else space.variables:
+        if not v.is_discrete and v.low < v.high:
             raise ValueError(
                 f"{name} needs a finite set of designs, but {v.name!r} is continuous. List the "
                 "candidates in DesignSet(problem, X), or search with AdaptiveParetoSearch."
             )
-    shape = [int(levels) for levels in space.width]
-    if math.prod(shape) > MAX_DESIGNS:
-        raise ValueError(
-            f"{name} takes at most {MAX_DESIGNS:,} designs, but the problem has "
-            f"{math.prod(shape):,}. List fewer in DesignSet(problem, X), or search with "
-            "AdaptiveParetoSearch."
-        )
-    return space.lower + np.indices(shape).reshape(len(shape), -1).T
+    count = math.prod(int(levels) for levels in space.width)
+    designs = None if space.is_whole_box and count > MAX_DESIGNS else space.designs()
+    if designs is not None and len(designs) <= MAX_DESIGNS:
+        return designs
+    if not space.is_whole_box and designs is None:
+        found = "too many combinations of values to go through"
+    else:
+        found = f"{count if designs is None else len(designs):,}"
+    raise ValueError(
+        f"{name} takes at most {MAX_DESIGNS:,} designs, but the problem has {found}. List fewer in "
+        "DesignSet(problem, X), or search with AdaptiveParetoSearch."
+    )
 
 
 def design_rows(space: Space, n_distinct: int) -> Array:

@@ -1,13 +1,11 @@
 """Multi-objective optimal computing budget allocation, by the rule of Chen and Lee (2010)."""
 
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array
-from mosimopt.driver.abilities import Abilities
 from mosimopt.optimizers.selection.base import Samples, Selection, Selector, cheapest
 
 _PAIRS_AT_ONCE = 2**15
@@ -18,7 +16,7 @@ class MOCBA(Selector):
     """Finds the Pareto set among given designs, giving each a share by its closest comparison.
 
     It takes a ``DesignSet`` or a problem with only discrete variables, of up to 5,000 designs,
-    with any number of objectives and no constraints.
+    with any number of objectives and constraints.
 
     Parameters
     ----------
@@ -53,8 +51,6 @@ class MOCBA(Selector):
     [0, 1]
     """
 
-    _abilities: ClassVar[Abilities] = Abilities(constraints=False)
-
     def _search(self, context: Context) -> Search:
         return ShareSelection(context, self)
 
@@ -74,17 +70,20 @@ class ShareSelection(Selection):
 
 
 def shares(mean: Array, variance: Array, margin: Array) -> Array:
-    """Return the share of all replications that each design should have."""
-    m = len(mean)
-    rival, objective, clearness = _closest_comparisons(mean, variance, margin)
+    """Return the share of all replications that each design should have.
+
+    The columns after the objectives are constraints. A limit is one more rival, without noise.
+    """
+    rival, objective, clearness = _deciding_comparisons(mean, variance, margin)
+    m, variance = len(mean), np.vstack([variance, np.zeros(variance.shape[1])])
     # Set A: designs whose own comparison is no clearer than any in which they are the rival.
-    as_rival = np.full(m, np.inf)
+    as_rival = np.full(m + 1, np.inf)
     np.minimum.at(as_rival, rival, clearness)
-    in_a = clearness <= as_rival
+    in_a = clearness <= as_rival[:m]
     h = np.flatnonzero(in_a & np.isfinite(clearness))
     j, k = rival[h], objective[h]
 
-    weight = np.zeros(m)
+    weight = np.zeros(m + 1)
     if (tied := clearness[h] == 0).any():  # infinite weights, to be shared alike
         weight[h[tied]] = weight[j[tied]] = 1.0
     elif len(h):
@@ -93,15 +92,46 @@ def shares(mean: Array, variance: Array, margin: Array) -> Array:
         own, other = variance[h, k] / total, variance[j, k] / total
         weight[h] = hardness * own
         # Set B. Where h has no noise the rule gives neither any weight, so its rival takes it all.
-        squares = np.bincount(j, hardness**2 * np.where(own > 0, own * other, 1.0), minlength=m)
-        weight[~in_a] = np.sqrt(squares[~in_a])
+        squares = np.bincount(j, hardness**2 * np.where(own > 0, own * other, 1.0), minlength=m + 1)
+        weight[:m][~in_a] = np.sqrt(squares[:m][~in_a])
+    weight = weight[:m]
     return weight / weight.sum() if weight.any() else np.full(m, 1 / m)
 
 
-def _closest_comparisons(mean: Array, variance: Array, margin: Array) -> tuple[Array, Array, Array]:
-    """Return each design's likeliest dominator, the deciding objective, and how clear that is."""
+def _deciding_comparisons(
+    mean: Array, variance: Array, margin: Array
+) -> tuple[Array, Array, Array]:
+    """Return the rival and the column on which each design's fate hangs, and how clear that is.
+
+    A member of the Pareto set is lost by its closest call. Any other design is ruled out by its
+    clearest fault. The rival after the last design is a limit.
+    """
+    k = len(margin)
+    excess = _signed_squares(mean[:, k:], variance[:, k:])
+    violation = excess.max(axis=1, initial=-np.inf)
+    rival, column, lead = _closest_comparisons(mean[:, :k], variance[:, :k], margin, violation <= 0)
+    by_limit = -violation < lead
+    if by_limit.any():
+        rival[by_limit], column[by_limit] = len(mean), k + excess[by_limit].argmax(axis=1)
+    return rival, column, np.abs(np.where(by_limit, violation, lead))
+
+
+def _signed_squares(d: Array, variance: Array) -> Array:
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        s = d * np.abs(d) / variance
+    s[np.isnan(s)] = -np.inf  # a tie without noise stands in the way of nothing
+    return s
+
+
+def _closest_comparisons(
+    mean: Array, variance: Array, margin: Array, feasible: Array
+) -> tuple[Array, Array, Array]:
+    """Return each design's likeliest feasible dominator, the deciding objective, and its own lead.
+
+    The lead is negative for a design that is dominated.
+    """
     m = len(mean)
-    rival, objective, clearness = np.empty(m, dtype=int), np.empty(m, dtype=int), np.empty(m)
+    rival, objective, lead = np.empty(m, dtype=int), np.empty(m, dtype=int), np.empty(m)
     mean, variance = mean.T.copy(), variance.T.copy()
     block = max(1, _PAIRS_AT_ONCE // m)
     for start in range(0, m, block):
@@ -109,12 +139,10 @@ def _closest_comparisons(mean: Array, variance: Array, margin: Array) -> tuple[A
         here = i - start
         d = mean[:, None] - mean[:, i, None]
         d += np.copysign(margin[:, None, None], d)
-        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            s = d * np.abs(d) / (variance[:, None] + variance[:, i, None])
-        s[np.isnan(s)] = -np.inf  # a tie without noise does not stand in the way of dominance
+        s = _signed_squares(d, variance[:, None] + variance[:, i, None])
         worst = s.max(axis=0)
-        worst[here, i] = np.inf
+        worst[here, i] = worst[:, ~feasible] = np.inf
         rival[i] = worst.argmin(axis=1)
         objective[i] = s[:, here, rival[i]].argmax(axis=0)
-        clearness[i] = np.abs(worst[here, rival[i]])
-    return rival, objective, clearness
+        lead[i] = worst[here, rival[i]]
+    return rival, objective, lead

@@ -116,6 +116,7 @@ class SAATrustRegion(Optimizer):
         max_variables=30,
         discrete=False,
         constraints=False,
+        rules=False,
         design_sets=False,
     )
 

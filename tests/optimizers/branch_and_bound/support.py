@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from pymoo.core.problem import Problem
 
 from mosimopt.core.space import Space
-from mosimopt.core.variables import Variable
+from mosimopt.core.variable import Variable
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, MultiplicativeNoise
 
 NOISY_FF = MultiplicativeNoise(FonsecaFleming(), sigma=0.1)

@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks import branch_and_bound_guarantees as check
+from benchmarks.papers import guarantees as check
 from mosimopt import PBnB, ReplicatedMOPBnB, SingleObservationMOPBnB
 from mosimopt.problems import FonsecaFleming, Infeasible, Norm, SimulationProblem
 from tests.optimizers.branch_and_bound.support import NOISY_FF, ladder

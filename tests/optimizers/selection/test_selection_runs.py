@@ -243,12 +243,9 @@ def test_refusals_name_the_cause(cls, problem, settings, words):
         fit(cls, problem, **settings)
 
 
-@pytest.mark.parametrize(
-    ("cls", "n_obj", "n_constr", "other"),
-    [(MOCBA, 2, 1, MMOBA), (MOCBA, 6, 1, EqualAllocation), (MMOBA, 6, 0, EqualAllocation)],
-)
-def test_a_refusal_names_a_procedure_that_takes_the_problem(cls, n_obj, n_constr, other):
-    problem = tabled(-np.outer([5, 9], np.ones(n_obj + n_constr)), 0.1, n_obj, n_constr)
-    with pytest.raises(ValueError, match=f"Use {other.__name__}"):
-        fit(cls, problem)
-    assert fit(other, problem, 20).indices.tolist() == [1]
+def test_a_refusal_names_a_procedure_that_takes_the_problem():
+    problem = tabled(-np.outer([5, 9], np.ones(7)), 0.1, 6, 1)
+    with pytest.raises(ValueError, match="Use EqualAllocation"):
+        fit(MMOBA, problem)
+    for cls in (EqualAllocation, MOCBA):
+        assert fit(cls, problem, 20).indices.tolist() == [1]

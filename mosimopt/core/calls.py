@@ -1,0 +1,35 @@
+"""Finished simulator calls, on their way from the simulator or the journal to the ledger."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from mosimopt.core.types import Array
+
+#: What a call returned beyond the objectives and constraints. ``None`` stands for no number.
+Others = dict[str, float | None]
+Purpose = Literal["search", "confirmation", "scoring", "decision"]
+#: In this order they number the runs' random streams, which different purposes never share.
+PURPOSES: tuple[Purpose, ...] = ("search", "confirmation", "scoring", "decision")
+
+
+class Failure(NamedTuple):
+    """Why a call gave no values. ``kind`` is one of the journal's statuses for a failure."""
+
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True, eq=False)
+class Calls:
+    """One row a call. ``failures`` and ``others`` have entries only for the rows that have any.
+
+    ``outputs`` are minimised, in the order of ``Schema.outputs``. ``seconds`` is ``None`` if the
+    calls were not timed.
+    """
+
+    outputs: Array
+    status: Array
+    failures: dict[int, Failure] = field(default_factory=dict)
+    others: dict[int, Others] = field(default_factory=dict)
+    seconds: Sequence[float] | None = None

@@ -1,0 +1,59 @@
+"""Outputs that are exact functions of the design, and cost no simulator call."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mosimopt.core.limits import Limit
+from mosimopt.core.names import shown_design
+from mosimopt.core.rules.predicate import Predicate, failed_function
+
+
+@dataclass(frozen=True, eq=False)
+class Formula:
+    """A user's function of one design, whose result is checked."""
+
+    name: str
+    function: Callable[[Any], Any]
+
+    def __call__(self, x: Any) -> float:
+        try:
+            value = self.function(x)
+        except Exception as error:
+            raise failed_function(f"The formula {self.name!r}", x, error) from error
+        if type(value) not in (float, int) and isinstance(value, np.ndarray | np.generic):
+            value = value.item() if value.size == 1 else value
+        if not (type(value) in (float, int) or isinstance(value, Real)) or not math.isfinite(value):
+            raise ValueError(
+                f"The formula {self.name!r} must return one finite number, but returned {value!r} "
+                f"for x={shown_design(x)}. Exclude such designs by a rule."
+            )
+        return float(value)
+
+    def as_rule(self, limit: Limit) -> Predicate:
+        """Return the rule that a limit on this formula amounts to."""
+        return Predicate(f"the limit {limit}", partial(_gap, self, limit.sign, limit.last_allowed))
+
+
+def _gap(formula: Formula, sign: float, last_allowed: float, x: Any) -> float:
+    return sign * (formula(x) - last_allowed)
+
+
+def read_formulas(given: Any) -> dict[str, Formula]:
+    """Return the user's formulas by name, or say what is wrong with them."""
+    if given is None:
+        return {}
+    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
+        raise TypeError(f"formulas must be a dict of names to functions of x, got {given!r}.")
+    for name, function in given.items():
+        if not callable(function):
+            raise TypeError(
+                f"The formula {name!r} must be a function of x, such as lambda x: 3 * x['a'], "
+                f"got {function!r}."
+            )
+    return {name: Formula(name, function) for name, function in given.items()}

@@ -1,0 +1,68 @@
+"""Limits on the expected values of outputs."""
+
+import math
+import re
+from dataclasses import dataclass
+from typing import Any
+
+_WORDS = {"<=": "at most", "<": "below", ">=": "at least", ">": "above"}
+_LIMIT = re.compile(r"\s*(<=|>=|<|>)(.*)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Limit:
+    """``output <sense> bound``. ``column`` is the output's place in ``Schema.outputs``."""
+
+    output: str
+    column: int
+    sense: str = "<="
+    bound: float = 0.0
+
+    @property
+    def sign(self) -> float:
+        """1 for an upper limit, and -1 for a lower one."""
+        return 1.0 if self.sense.startswith("<") else -1.0
+
+    @property
+    def last_allowed(self) -> float:
+        """The bound, or for a strict limit the number next to it."""
+        return (
+            self.bound if "=" in self.sense else math.nextafter(self.bound, -self.sign * math.inf)
+        )
+
+    def gap(self, value: Any) -> Any:
+        """Return by how much a value passes the limit, which is kept at 0 or less."""
+        return self.sign * (value - self.last_allowed)
+
+    @property
+    def words(self) -> str:
+        """The limit as a reader would say it, such as ``at least 0.95``."""
+        return f"{_WORDS[self.sense]} {self.bound:.12g}"
+
+    def __str__(self) -> str:
+        return f"{self.output!r} {self.sense} {self.bound:.12g}"
+
+
+def read_limits(output: str, column: int, given: Any) -> list[Limit]:
+    """Return the limits on one output, from a text like ``">= 0.95"`` or from a pair of them."""
+    texts = given if isinstance(given, list | tuple) and given else [given]
+    limits = [_read_limit(output, column, text) for text in texts]
+    if len({limit.sign for limit in limits}) < len(limits):
+        raise ValueError(f"{output!r} has two limits on the same side: {given!r}. Keep one.")
+    if len(limits) == 2 and limits[0].gap(limits[1].last_allowed) > 0:
+        raise ValueError(f"The limits on {output!r} contradict each other: {given!r}.")
+    return limits
+
+
+def _read_limit(output: str, column: int, text: Any) -> Limit:
+    plain = text.replace("≤", "<=").replace("≥", ">=") if isinstance(text, str) else ""
+    try:
+        match = _LIMIT.fullmatch(plain)
+        if match and math.isfinite(bound := float(match[2])):
+            return Limit(output, column, match[1], bound)
+    except ValueError:
+        pass
+    raise ValueError(
+        f"The limit on {output!r} must be a text with a side and a finite number, such as '<= 40' "
+        f"or '>= 0.95', or a list of two such texts for a range. Got {text!r}."
+    )

@@ -1,0 +1,67 @@
+"""Rules that can only be checked, one design at a time."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mosimopt.core.names import label, shown_design
+from mosimopt.core.rules.parsing import Comparison
+
+#: A comparison that rounding breaks by this share of its terms is kept.
+_ROUNDING = 1e-12
+_TINY = 1e-300
+
+
+@dataclass(frozen=True, eq=False)
+class Predicate:
+    """``excess(x)`` is at most 0 for a design that keeps the rule which ``words`` name."""
+
+    words: str
+    excess: Callable[[Any], float]
+
+    @classmethod
+    def of_function(cls, function: Callable[[Any], Any], position: int) -> "Predicate":
+        """Return the rule of a user's function, which tells whether a design is allowed."""
+        words = f"rules[{position}] ({label(getattr(function, 'func', function))})"
+        return cls(words, partial(_refusal, function, words))
+
+    @classmethod
+    def of_comparison(cls, comparison: Comparison, names: Mapping[str, Any]) -> "Predicate":
+        """Return a linear rule that is no polytope, because it names options that are numbers."""
+        terms = [(names[name], float(value)) for name, value in comparison.coefficients.items()]
+        excess = partial(_linear_excess, terms, comparison.sense, float(comparison.bound))
+        return cls(f"the rule {comparison.text!r}", excess)
+
+
+def _refusal(function: Callable[[Any], Any], words: str, x: Any) -> float:
+    try:
+        allowed = function(x)
+    except Exception as error:
+        raise failed_function(words, x, error) from error
+    if allowed is True or allowed is False:
+        return 1.0 - allowed
+    if isinstance(allowed, np.bool_ | Integral) and allowed in (0, 1):
+        return 1.0 - bool(allowed)
+    raise TypeError(
+        f"{words} must return True if a design is allowed and False if not, but returned "
+        f"{allowed!r} for x={shown_design(x)}."
+    )
+
+
+def failed_function(words: str, x: Any, error: Exception) -> ValueError:
+    """Build the error for a rule or a formula that raised."""
+    hint = " An inactive variable is left out of x." if isinstance(error, KeyError) else ""
+    return ValueError(f"{words} raised {error!r} for x={shown_design(x)}.{hint}")
+
+
+def _linear_excess(terms: list[tuple[Any, float]], sense: str, bound: float, x: Any) -> float:
+    parts = [coefficient * x[name] for name, coefficient in terms]
+    difference = sum(parts) - bound
+    tolerance = _ROUNDING * (sum(map(abs, parts)) + abs(bound)) + _TINY
+    return (abs(difference) if sense == "==" else difference) + (
+        1 if sense == "<" else -1
+    ) * tolerance

@@ -1,0 +1,269 @@
+"""All rules of a problem: linear ones, and predicates that are met by rejection and by moves."""
+
+import copy
+from collections.abc import Sequence
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mosimopt.core.box import Box
+from mosimopt.core.names import label
+from mosimopt.core.rules.linear import LinearRules
+from mosimopt.core.rules.parsing import Comparison, parse
+from mosimopt.core.rules.predicate import Predicate
+from mosimopt.core.types import Array
+
+#: The limits on the comparisons in linear rules, and on the variables that they name.
+MAX_COMPARISONS, MAX_VARIABLES = 1000, 500
+#: The predicates are tried on batches of these sizes, until so many valid points are known.
+_TRIALS, _ENOUGH_FOUND = (200, 2000, 20_000, 40_000), 30
+#: Valid points that are rarer than this are drawn by moves from known ones.
+_LEAST_ACCEPTANCE = 0.005
+_POOL_SIZE = 200
+#: Moves: to spread the pool, to draw a new point from it, and to seek a first valid point.
+_BURN_IN, _THINNING, _N_DESCENTS = 40, 5, 150
+#: A point that breaks a predicate goes halfway back to its parent, at most so often.
+_N_HALVINGS = 4
+
+
+class RuleSet:
+    """The rules on a box.
+
+    Parameters
+    ----------
+    box : Box
+    rules : list of str and callables
+        As the user gave them.
+    limits : list of Predicate
+        Limits on formulas. They are checked last, so a formula sees only designs that are allowed.
+
+    Attributes
+    ----------
+    texts : list of str
+        The user's rules, with a function's name in its place.
+    pool : ndarray
+        Valid points, if there are predicates. Empty if none is known.
+    """
+
+    def __init__(self, box: Box, rules: Any, limits: Sequence[Predicate] = ()) -> None:
+        self._box, rules = box, _listed(rules)
+        self.texts = [rule if isinstance(rule, str) else label(rule) for rule in rules]
+        comparisons, self.predicates = _read(box, rules)
+        self.n_own_predicates = len(self.predicates)
+        self.predicates += limits
+        self.linear = LinearRules(box, comparisons) if comparisons else None
+        self.pool, self._acceptance = np.empty((0, box.n_var)), 1.0
+        if self.predicates:
+            self._find_valid_points(np.random.default_rng(0))  # they belong to no run
+
+    def predicate_excess(self, X: Array) -> Array:
+        """Return by how much each point breaks each predicate, which is kept at 0 or less.
+
+        A predicate is not asked once an earlier rule is broken, and its excess is then NaN.
+        """
+        excess = np.full((len(X), len(self.predicates)), np.nan)
+        rows = np.flatnonzero(self._keeps_linear(X) & bool(self.predicates))
+        for row, x in zip(rows.tolist(), self._box.decode(X[rows]), strict=True):
+            for k, predicate in enumerate(self.predicates):
+                excess[row, k] = value = predicate.excess(x)
+                if value > 0:
+                    break
+        return excess
+
+    def first_broken(self, X: Array) -> tuple[int, str] | None:
+        """Return the first point that breaks a rule, with words for that rule."""
+        if (valid := self.is_valid(X)).all():
+            return None
+        row = int(valid.argmin())
+        x = X[row : row + 1]
+        if self.linear is not None and not self._keeps_linear(x)[0]:
+            return (
+                row,
+                f"the rule {self.linear.comparisons[int(self.linear.excess(x).argmax())].text!r}",
+            )
+        return row, self.predicates[(self.predicate_excess(x) > 0).argmax()].words
+
+    def is_valid(self, X: Array) -> Array:
+        """Tell for each point whether it keeps every rule."""
+        if self.linear is None:
+            return self._passes(X)
+        valid = self._keeps_linear(X)
+        if self.predicates:
+            valid[valid] = self._passes(X[valid])
+        return valid
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw valid points: uniformly, unless the predicates allow too few for rejection."""
+        if not self.predicates:
+            return self._draw_linear(n, rng)
+        if self._acceptance < _LEAST_ACCEPTANCE:
+            starts = self.pool[np.resize(rng.permutation(len(self.pool)), n)]
+            return self._wander(starts, _THINNING, rng)
+        found = self.pool[:0]
+        while len(found) < n:
+            X = self._draw_linear(
+                min(int((n - len(found)) / self._acceptance) + 3, _TRIALS[-1]), rng
+            )
+            found = np.vstack([found, X[self._passes(X)]])
+        return found[:n]
+
+    def repair(self, X: Array, parents: Array | None, rng: np.random.Generator) -> Array:
+        """Return each canonical point, or a valid one near it.
+
+        ``parents`` are valid points that these came from. A child that cannot be mended gives way
+        to its parent.
+        """
+        X = self._repair_linear(X, parents, rng)
+        if not self.predicates or not len(bad := np.flatnonzero(~self._passes(X))):
+            return X
+        box, X = self._box, X.copy()
+        starts = box.nearest(X[bad], self.pool) if parents is None else parents[bad]
+        trials, X[bad] = X[bad], starts
+        for _ in range(_N_HALVINGS):
+            half = (trials - starts) / 2
+            moves_on = rng.random(half.shape) < 0.5
+            half = np.where(
+                box.is_discrete, np.where(moves_on, np.ceil(half), np.floor(half)), half
+            )
+            trials = np.where(box.is_choice, np.where(moves_on, trials, starts), starts + half)
+            trials = self._repair_linear(box.canonical(trials), starts, rng)
+            passes = self._passes(trials)
+            X[bad[passes]] = trials[passes]
+            bad, starts, trials = bad[~passes], starts[~passes], trials[~passes]
+            if not len(bad):
+                break
+        return X
+
+    def knowing(self, valid: Array) -> "RuleSet":
+        """Return the rules for a run that is given some valid points. Refuse if none is known."""
+        if not self.predicates or self._acceptance >= _LEAST_ACCEPTANCE:
+            return self
+        if not len(valid) + len(self.pool):
+            raise ValueError(
+                f"No design was found that keeps {self._culprit}, in {sum(_TRIALS):,} random ones "
+                "and a local search. Check the rule and the bounds. If valid designs are just "
+                "rare, write the rule as a linear string, or give one as x0."
+            )
+        if not len(valid):
+            return self
+        known = copy.copy(self)
+        known.pool = np.vstack([self.pool, self._spread(valid, np.random.default_rng(0))])
+        return known
+
+    def _keeps_linear(self, X: Array) -> Array:
+        if self.linear is None:
+            return np.ones(len(X), dtype=bool)
+        return np.asarray((self.linear.excess(X) <= 0).all(axis=1))
+
+    def _passes(self, X: Array) -> Array:
+        """Tell for each point whether it keeps the predicates."""
+        passes, checks = [], [predicate.excess for predicate in self.predicates]
+        for x in self._box.decode(X):
+            for excess in checks:
+                if excess(x) > 0:
+                    passes.append(False)
+                    break
+            else:
+                passes.append(True)
+        return np.array(passes, dtype=bool)
+
+    def _draw_linear(self, n: int, rng: np.random.Generator) -> Array:
+        X = self._box.box_points(rng.random((n, self._box.n_var)))
+        return self._box.canonical(X if self.linear is None else self.linear.redraw(X, rng))
+
+    def _repair_linear(self, X: Array, parents: Array | None, rng: np.random.Generator) -> Array:
+        repaired = X if self.linear is None else self.linear.repair(X, parents, rng)
+        return X if repaired is X else self._box.canonical(repaired)
+
+    def _wander(self, X: Array, n_moves: int, rng: np.random.Generator) -> Array:
+        for _ in range(n_moves):
+            X = self.repair(self._box.canonical(self._box.neighbours(X, rng)), X, rng)
+        return X
+
+    def _spread(self, valid: Array, rng: np.random.Generator) -> Array:
+        return self._wander(np.resize(valid, (_POOL_SIZE, valid.shape[1])), _BURN_IN, rng)
+
+    def _find_valid_points(self, rng: np.random.Generator) -> None:
+        """Set the pool, and the share of the points that the predicates accept."""
+        found, n_tried = self.pool, 0
+        for size in _TRIALS:
+            X = self._draw_linear(size, rng)
+            found, n_tried = np.vstack([found, X[self._passes(X)]]), n_tried + size
+            if len(found) >= _ENOUGH_FOUND:
+                break
+        self._acceptance = len(found) / n_tried
+        if self._acceptance >= _LEAST_ACCEPTANCE:
+            self.pool = found[:_POOL_SIZE]
+        elif len(found) or len(found := self._descend(X[:_POOL_SIZE], rng)):
+            self.pool = self._spread(found, rng)
+
+    def _descend(self, X: Array, rng: np.random.Generator) -> Array:
+        """Seek valid points by moves that keep more predicates, or come closer to the next one."""
+
+        def merit(X: Array) -> Array:
+            excess = self.predicate_excess(X)
+            return (excess <= 0).sum(axis=1) - np.arctan(
+                np.nansum(np.maximum(excess, 0), axis=1)
+            ) / np.pi
+
+        best = merit(X)
+        for _ in range(_N_DESCENTS):
+            trials = self._repair_linear(self._box.canonical(self._box.neighbours(X, rng)), X, rng)
+            merits = merit(trials)
+            X, best = np.vstack([trials, X]), np.r_[merits, best]
+            kept = np.argsort(-best, kind="stable")[: len(trials)]  # a child wins a tie
+            X, best = X[kept], best[kept]
+        n_kept = min(int(np.ceil(best.max())), len(self.predicates) - 1)
+        self._culprit = self.predicates[n_kept].words
+        return X[self._passes(X)]
+
+
+def _listed(rules: Any) -> list[Any]:
+    if isinstance(rules, str) or callable(rules):
+        return [rules]
+    if not isinstance(rules, list | tuple):
+        raise TypeError(f"rules must be a list of strings and functions, got {rules!r}.")
+    for position, rule in enumerate(rules):
+        if not (isinstance(rule, str) or callable(rule)):
+            raise TypeError(f"rules[{position}] must be a string or a function of x, got {rule!r}.")
+    return list(rules)
+
+
+def _read(box: Box, rules: list[Any]) -> tuple[list[Comparison], list[Predicate]]:
+    """Sort the rules into comparisons that form a polytope, and predicates."""
+    variables = {str(v.name): v for v in box.variables}
+    comparisons, of_options, functions = [], [], []
+    for position, rule in enumerate(rules):
+        if not isinstance(rule, str):
+            functions.append(Predicate.of_function(rule, position))
+            continue
+        for comparison in parse(rule, variables):
+            used = [variables[name] for name in comparison.coefficients]
+            for v in used:
+                _check_usable(v, rule)
+            if any(v.kind == "choice" for v in used):
+                names = {str(v.name): v.name for v in used}
+                of_options.append(Predicate.of_comparison(comparison, names))
+            else:
+                comparisons.append(comparison)
+    n_named = len({name for comparison in comparisons for name in comparison.coefficients})
+    if len(comparisons) > MAX_COMPARISONS or n_named > MAX_VARIABLES:
+        raise ValueError(
+            f"The rules make {len(comparisons):,} comparisons of {n_named:,} variables. The limits "
+            f"are {MAX_COMPARISONS:,} and {MAX_VARIABLES:,}."
+        )
+    return comparisons, of_options + functions
+
+
+def _check_usable(v: Any, text: str) -> None:
+    if v.when:
+        raise ValueError(
+            f"The rule {text!r} names {v.name!r}, which has no value while it is inactive. Say "
+            f"what holds then in a function, such as lambda x: x.get({v.name!r}, 0) <= 10."
+        )
+    if not all(isinstance(option, Real) for option in v.options):
+        raise ValueError(
+            f"The rule {text!r} names {v.name!r}, whose options are not all numbers. Write it as a "
+            f"function, such as lambda x: x[{v.name!r}] != {v.options[0]!r}."
+        )

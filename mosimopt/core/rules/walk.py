@@ -1,0 +1,99 @@
+"""A random walk whose steady state is uniform on a polytope: hit-and-run (Smith 1984)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosimopt.core.rules.lattice import ROUNDING
+from mosimopt.core.rules.polytope import Polytope, reach
+from mosimopt.core.types import TINY, Array
+
+#: The share of integer steps that add two moves, which links points that single moves do not.
+_DOUBLE_MOVES = 0.2
+#: The directions of so many steps of so many points are drawn at once.
+_BATCH = 4096
+
+
+@dataclass(frozen=True, eq=False)
+class Walk:
+    """Each step draws a line through a point, and a uniform point on the part that is inside.
+
+    Attributes
+    ----------
+    directions : ndarray
+        Moves of the reals. They include differences of vertices, so thin polytopes mix quickly.
+    moves : ndarray
+        Whole moves of the integers, of which the first ``n_basic`` are drawn most often.
+    log_shift : ndarray
+        For a variable on a log scale, its value is in proportion to ``z + log_shift``. NaN for the
+        others.
+    """
+
+    polytope: Polytope
+    directions: Array
+    moves: Array
+    n_basic: int
+    log_shift: Array
+
+    def __call__(self, Z: Array, n_steps: int, rng: np.random.Generator) -> Array:
+        """Return the points after so many steps each."""
+        if not (len(Z) and len(self.directions) + len(self.moves)):
+            return Z
+        is_log = ~np.isnan(self.log_shift)
+        at_once = max(1, _BATCH // len(Z))
+        for start in range(0, n_steps, at_once):
+            lines, is_whole = self._lines((min(at_once, n_steps - start), len(Z)), rng)
+            draws = zip(
+                lines, self.polytope.rates(lines), is_whole, rng.random(is_whole.shape), strict=True
+            )
+            for line, rates, whole, u in draws:
+                slack = self.polytope.slack(Z)
+                back, ahead = reach(slack, -rates), reach(slack, rates)
+                back = np.where(whole, np.floor(back + ROUNDING), back)
+                span = back + np.where(whole, np.floor(ahead + ROUNDING) + 1, ahead)
+                length = np.where(whole, np.floor(u * span), u * span) - back
+                if is_log.any():
+                    length = self._on_log_scales(Z, line, length, (-back, span - back), ~whole, rng)
+                Z = Z + length[:, None] * line
+        return Z
+
+    def _on_log_scales(
+        self,
+        Z: Array,
+        line: Array,
+        length: Array,
+        chord: tuple[Array, Array],
+        is_real: Array,
+        rng: np.random.Generator,
+    ) -> Array:
+        """Return the lengths of steps whose steady state is uniform in the logarithms.
+
+        A real step is drawn again, log-uniformly in the variable that it moves most. The other
+        variables are allowed for by refusing some steps (Hastings 1970).
+        """
+        is_log = ~np.isnan(self.log_shift)
+        values, rates = (Z + self.log_shift)[:, is_log], line[:, is_log]
+        lead = np.arange(len(Z)), np.abs(rates).argmax(axis=1)
+        value, rate = values[lead], np.where(is_real, rates[lead], 0.0)
+        low, high = (np.maximum(value + end * rate, TINY) for end in chord)
+        drawn = low * (high / low) ** rng.random(len(Z))
+        length = np.divide(drawn - value, rate, out=length.copy(), where=rate != 0)
+        ratio = (values / (values + length[:, None] * rates)).prod(axis=1) * drawn / value
+        return np.where(rng.random(len(Z)) < ratio, length, 0.0)
+
+    def _lines(self, shape: tuple[int, int], rng: np.random.Generator) -> tuple[Array, Array]:
+        """Draw directions, and tell which of them take whole steps only."""
+        share = self.polytope.is_integer.mean() if len(self.directions) else 1.0
+        is_whole = rng.random(shape) < share * (len(self.moves) > 0)
+        lines = np.empty((*shape, len(self.log_shift)))
+        lines[~is_whole] = self.directions[
+            rng.integers(len(self.directions) or 1, size=(~is_whole).sum())
+        ]
+        if n := int(is_whole.sum()):
+            among = np.where(rng.random(n) < 0.5, self.n_basic, len(self.moves))
+            first, second = self.moves[rng.integers(among, size=(2, n))]
+            sign = rng.choice([-1, 1], n) * (rng.random(n) < _DOUBLE_MOVES)
+            both = first + sign[:, None] * second
+            cancel = ~(both * self.polytope.is_integer).any(axis=1)
+            lines[is_whole] = np.where(cancel[:, None], first, both)
+        return lines, is_whole

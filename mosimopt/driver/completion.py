@@ -1,0 +1,91 @@
+"""What the driver adds to calls and to answers: formulas, and the simulator's other outputs."""
+
+import math
+import warnings
+from dataclasses import replace
+
+import numpy as np
+
+from mosimopt.core.calls import Calls, Others
+from mosimopt.core.ledger import OK, Ledger
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer
+from mosimopt.core.types import Array
+
+#: A run keeps other outputs of up to so many names.
+MAX_OTHER_OUTPUTS = 1000
+#: A simulator's own value for a formula may differ from it by this share.
+_AGREEMENT = 1e-6
+
+
+class Completion:
+    """Works on the calls of one run, and gives each kind of warning once."""
+
+    def __init__(self, schema: Schema) -> None:
+        self._schema = schema
+        self._names: set[str] = set()
+        self._warned: set[str] = set()
+
+    def __call__(self, calls: Calls, exact: Array) -> Calls:
+        """Return the calls as they are kept. ``exact`` has each row's value of every formula."""
+        schema = self._schema
+        if not (calls.others or schema.formulas):
+            return calls
+        others = {row: self._kept(given, exact[row]) for row, given in calls.others.items()}
+        is_ok = calls.status == OK
+        outputs = np.where(is_ok[:, None], schema.with_formulas(calls.outputs, exact), np.nan)
+        for name, column in zip(schema.formulas, exact.T.tolist(), strict=True):
+            for row in np.flatnonzero(is_ok & (name not in schema.outputs)).tolist():
+                others.setdefault(row, {})[name] = column[row]
+        return replace(calls, outputs=outputs, others={r: o for r, o in others.items() if o})
+
+    def _kept(self, given: Others, exact: Array) -> Others:
+        kept = {name: v for name, v in given.items() if v is not None and v == v}
+        if len(kept) < len(given) and (dropped := [k for k, v in given.items() if v is None]):
+            self._warn(
+                "not numbers",
+                f"The simulator returns {dropped}, which are not numbers. They are dropped, as any "
+                "other such value will be. All numbers are kept.",
+            )
+        for k, name in enumerate(self._schema.formulas):
+            value = kept.pop(name, exact[k])
+            if not math.isclose(value, exact[k], rel_tol=_AGREEMENT, abs_tol=1e-12):
+                self._warn(
+                    "formula",
+                    f"The simulator returns {name!r} = {value:g} where its formula gives "
+                    f"{exact[k]:g}. The formula's values are used.",
+                )
+        if not self._names.issuperset(kept):
+            self._names.update(
+                [name for name in kept if name not in self._names][
+                    : MAX_OTHER_OUTPUTS - len(self._names)
+                ]
+            )
+            if not self._names.issuperset(kept):
+                self._warn(
+                    "too many",
+                    f"The simulator returns more than {MAX_OTHER_OUTPUTS:,} different names. The "
+                    "later ones are dropped.",
+                )
+        return {name: value for name, value in kept.items() if name in self._names}
+
+    def _warn(self, kind: str, message: str) -> None:
+        if kind not in self._warned:
+            self._warned.add(kind)
+            warnings.warn(message, stacklevel=2)
+
+
+def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = None) -> Answer:
+    """Return an answer with exact formulas, and given the ledger with the other outputs too."""
+    others = {} if ledger is None else ledger.others.estimates(ledger.find(answer.X))
+    if answer.designs is not None:
+        answer = replace(answer, designs=completed_answer(answer.designs, schema, ledger))
+    if schema.formulas:
+        exact = schema.formula_values(answer.X)
+        for name, column in zip(schema.formulas, exact.T, strict=True):
+            others[name] = np.column_stack([column, np.zeros_like(column)])
+        values = schema.to_values(schema.with_formulas(schema.to_outputs(answer.mean), exact))
+        is_exact = schema.is_exact[schema.output_of] & ~np.isnan(answer.mean)
+        mean, se = np.where(is_exact, values, answer.mean), np.where(is_exact, 0.0, answer.se)
+        answer = replace(answer, mean=mean, se=se)
+    return replace(answer, others=others) if others else answer

@@ -1,0 +1,81 @@
+"""The problem's outputs as the search keeps them: which are exact, and what limits they have."""
+
+from contextlib import suppress
+
+import numpy as np
+
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+from mosimopt.models.observations import Observations
+from mosimopt.optimizers.adaptive.cube import Cube
+
+#: The step of a finite difference in a real variable, in the unit cube.
+_DIFFERENCE_STEP = 1e-3
+
+
+class Outputs:
+    """The objectives, and the simulated outputs that have limits, with their observations.
+
+    An output has one column however many limits it has. A limit on a formula is a rule of the
+    space, and so needs none.
+
+    Attributes
+    ----------
+    data : Observations
+    limited, directions : ndarray
+        For each limit, the column that it is on, and 1 if that must be low or -1 if high.
+    """
+
+    def __init__(self, schema: Schema, cube: Cube) -> None:
+        self._schema, self._cube = schema, cube
+        self._kept = np.flatnonzero(
+            ~schema.is_exact | (np.arange(len(schema.outputs)) < schema.n_obj)
+        )
+        self.data = Observations(cube.n_var, len(self._kept), schema.is_exact[self._kept])
+        limits = [limit for limit in schema.limits if not schema.is_exact[limit.column]]
+        columns = np.array([limit.column for limit in limits], dtype=int)
+        self.limited = np.searchsorted(self._kept, columns)
+        self.directions = schema.signs[columns] * [limit.sign for limit in limits]
+        self._bounds = schema.signs[columns] * [limit.last_allowed for limit in limits]
+
+    def columns(self, outputs: Array) -> Array:
+        """Return the search's columns of the problem's minimised outputs."""
+        return outputs[:, self._kept]
+
+    def to_values(self, X: Array, mean: Array, se: Array) -> tuple[Array, Array]:
+        """Return the estimates of the search's columns as the values of an ``Answer``."""
+        schema = self._schema
+        outputs, errors = np.zeros((2, len(X), len(schema.outputs)))
+        outputs[:, self._kept], errors[:, self._kept] = mean, se
+        outputs = schema.with_formulas(outputs, schema.formula_values(X))
+        return schema.to_values(outputs), errors[:, schema.output_of]
+
+    def bounds(self) -> Array:
+        """Return the limits in standard units. An output gets its unit when it first varies."""
+        return self.data.standardise(self._bounds, self.limited)
+
+    def exact(self, U: Array) -> Array:
+        """Return the objectives that are formulas, in standard units."""
+        return self._exact_at(self._cube.points(U))
+
+    def exact_gradients(self, U: Array) -> Array:
+        """Return the gradients of :meth:`exact` by finite differences, by point, output, variable.
+
+        A difference may reach a design that breaks a rule. It is 0 if a formula fails there.
+        """
+        cube, here = self._cube, self.exact(U)
+        gradients = np.zeros((*here.shape, len(cube.ordered)))
+        for place, j in enumerate(cube.ordered):
+            step = np.where(U[:, j] < 0.5, 1, -1) * max(cube.cell[j], _DIFFERENCE_STEP)
+            moved = U.copy()
+            moved[:, j] += step
+            with suppress(ValueError), np.errstate(all="ignore"):
+                there = self._exact_at(self._schema.space.box_points(moved))
+                gradients[:, :, place] = (there - here) / step[:, None]
+        return gradients
+
+    def _exact_at(self, X: Array) -> Array:
+        schema, columns = self._schema, np.flatnonzero(self.data.is_exact)
+        points = schema.space.decode(X)
+        values = [[*map(schema.formulas[schema.outputs[k]], points)] for k in columns]
+        return self.data.standardise(np.transpose(values) * schema.signs[columns], columns)

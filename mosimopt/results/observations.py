@@ -1,0 +1,34 @@
+"""The table of a run's simulator calls."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosimopt.core.ledger import STATUS_NAMES, Ledger
+from mosimopt.core.schema import Schema
+
+
+class Observations:
+    """The ledger as it stood at one moment. It only grows, so views of it stay true."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._X, self._others = ledger.X, ledger.others.snapshot()
+        self._log = None if ledger.log is None else ledger.log.snapshot()
+        if self._log is None:
+            ids = np.flatnonzero(ledger.attempts)
+            self._pooled = (ids, ledger.mean[ids], ledger.n[ids])
+
+    def frame(self, schema: Schema) -> pd.DataFrame:
+        """Return one row a call, or one a point if the calls were too many to log."""
+        extra: dict[str, Any]
+        if (log := self._log) is None:
+            ids, values, n = self._pooled
+            outputs, extra = schema.to_outputs(values), {"n_replications": n}
+            others = {name: both[:, 0] for name, both in self._others.estimates(ids).items()}
+        else:
+            ids, outputs, others = log["id"], log["outputs"], self._others.columns(len(log))
+            status = pd.Categorical.from_codes(log["status"], list(STATUS_NAMES))
+            extra = {"seed": log["seed"].astype(np.int64), "status": status}
+        codes = schema.space.expand(self._X[ids])
+        return schema.frame(codes, outputs * schema.signs, [*extra.items(), *others.items()])
