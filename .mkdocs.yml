@@ -25,6 +25,7 @@ plugins:
 nav:
   - Which optimizer to pick: index.md
   - Defining a problem: problems.md
+  - Rules, scales, formulas and limits: rules.md
   - Long runs: long-runs.md
   - Plots and choosing: plots.md
   - Comparing optimizers: comparing.md
