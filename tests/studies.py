@@ -22,6 +22,7 @@ KINDS = [
     (Binary, {}, [False, True]),
     (Choice, {"options": ["s", "m", "l"], "ordered": True}, ["s", "m", "l"]),
     (Choice, {"options": ["a", None, "c"]}, ["a", None, "c"]),
+    (Choice, {"options": [4, 0.5, 1]}, [4, 0.5, 1]),
     (Real, {"bounds": (-1, 4)}, None),
     (Real, {"bounds": (1e-4, 10), "log": True}, None),
 ]
@@ -108,7 +109,11 @@ def studies(draw, discrete=False, most=7):
             values[rng.integers(len(values))] if values else round(rng.uniform(0.1, 4), 2)
         )
     numeric = [
-        name for name, kind in kinds.items() if kind[0] is not Choice and name not in conditions
+        name
+        for name, kind in kinds.items()
+        if isinstance(witness[name], int | float)
+        and None not in (kind[2] or ())
+        and name not in conditions
     ]
     linear = []
     for _ in range(draw(st.integers(0, 3)) if numeric else 0):

@@ -15,7 +15,8 @@ from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
 from scipy import stats
 
-from mosimopt import RTEA, EqualAllocation, RandomSearch
+from mosimopt import RTEA, EqualAllocation, RandomSearch, SingleObservationMOPBnB
+from mosimopt.plotting import plot_regions
 from mosimopt.problems import AdditiveNoise, SimulationProblem
 from mosimopt.variables import Binary, Choice, Integer, Real
 from tests.catalogue import cost, stated_clinic
@@ -159,3 +160,20 @@ def test_nsga2_finds_its_way_into_the_rules():
     )
     result = minimize(problem, NSGA2(pop_size=20), ("n_gen", 20), seed=0)
     assert (np.diff(result.X) <= 0).all() and np.isfinite(result.F).all()
+
+
+def test_small_values_on_a_log_scale_are_printed_and_inactive_ones_not_plotted():
+    variables = {"on": Binary(), "rate": Real(bounds=(1e-9, 1), log=True, when={"on": True})}
+    problem = SimulationProblem(lambda x, rng: [x.get("rate", 2), -x.get("rate", 2)], variables, 2)
+    result = (
+        RandomSearch(max_evals=2, x0=[{"on": True, "rate": r} for r in (1.2e-8, 0.5)])
+        .fit(problem)
+        .result_
+    )
+    assert "1.2e-08" in str(result)
+    result = (
+        SingleObservationMOPBnB(max_evals=100, average=False, random_state=0).fit(problem).result_
+    )
+    ax = plot_regions(result)
+    (points,) = [line.get_xydata() for line in ax.lines if line.get_gid() == "solutions"]
+    assert ax.get_yscale() == "log" and (np.isnan(points[:, 1]) == (points[:, 0] == 0)).all()

@@ -11,12 +11,16 @@ _LIMIT = re.compile(r"\s*(<=|>=|<|>)(.*)", re.DOTALL)
 
 @dataclass(frozen=True)
 class Limit:
-    """``output <sense> bound``. ``column`` is the output's place in ``Schema.outputs``."""
+    """``output <sense> bound``. ``column`` is the output's place in ``Schema.outputs``.
+
+    A value within the share ``rounding`` of the bound counts as equal to it.
+    """
 
     output: str
     column: int
     sense: str = "<="
     bound: float = 0.0
+    rounding: float = 0.0
 
     @property
     def sign(self) -> float:
@@ -25,10 +29,11 @@ class Limit:
 
     @property
     def last_allowed(self) -> float:
-        """The bound, or for a strict limit the number next to it."""
-        return (
-            self.bound if "=" in self.sense else math.nextafter(self.bound, -self.sign * math.inf)
-        )
+        """The furthest value that keeps the limit."""
+        dust = self.sign * self.rounding * abs(self.bound)
+        if "=" in self.sense:
+            return self.bound + dust
+        return math.nextafter(self.bound - dust, -self.sign * math.inf)
 
     def gap(self, value: Any) -> Any:
         """Return by how much a value passes the limit, which is kept at 0 or less."""

@@ -88,7 +88,8 @@ class Space(Box):
         if not len(starts):
             return starts
         parents = np.resize(starts, (int(_AROUND_STARTS * n_free), self.n_var))
-        return self.repair(self.neighbours(parents, rng), parents, rng)
+        near = self.repair(self.neighbours(parents, rng), parents, rng)
+        return near[~(near[:, None] == starts).all(axis=2).any(axis=1)]
 
     def knowing(self, valid: Array) -> Self:
         """Return the space for a run that is given some valid points. Refuse if none is known."""

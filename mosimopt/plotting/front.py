@@ -18,7 +18,7 @@ from mosimopt.driver.optimizer import Optimizer
 from mosimopt.plotting.layers import ESTIMATE, Layer, Stack
 from mosimopt.plotting.parallel import draw_parallel
 from mosimopt.plotting.points import draw_points
-from mosimopt.plotting.style import GREY, Look, axes, notice, plain
+from mosimopt.plotting.style import Look, axes, notice, plain
 from mosimopt.plotting.truth import known_front, known_values
 from mosimopt.results.result import Result, result_of
 
@@ -38,8 +38,7 @@ def plot_front(
     Two objectives give a scatter plot, more give parallel coordinates, and one gives the
     solutions side by side. Calls on the same Axes are laid over each other. After a selection,
     the designs that were left out are grey. Solutions that :func:`~mosimopt.confirm` found
-    infeasible are crosses, or dotted lines. A limit on an objective is a dashed line, with up to
-    two objectives.
+    infeasible are crosses, or dotted lines. A limit on an objective is a dashed line.
 
     Parameters
     ----------
@@ -96,6 +95,7 @@ def plot_front(
         numbers=result.indices,
         others=others[:, columns],
         other_numbers=other_numbers,
+        limits=[(columns.index(x.column), x) for x in result._schema.limits if x.column in columns],
         label=name or (stack.once(ESTIMATE) if len(result.F) else ""),
         look=Look.number(len(stack.layers), color),
         interval_label=f"{100 * (confidence or 0):g}% interval",
@@ -105,7 +105,6 @@ def plot_front(
         front = None
     if front is not None:
         stack.fronts.append(front)
-    _draw_limits(ax, stack, result, columns)
     (draw_parallel if len(columns) > 2 else draw_points)(ax, stack, front, columns)
 
     for text in [text for text in ax.texts if text.get_gid() == "notice"]:
@@ -113,16 +112,6 @@ def plot_front(
     if not any(len(drawn.F) or len(drawn.others) for drawn in stack.layers):
         notice(ax, "No feasible solution was found")
     return ax
-
-
-def _draw_limits(ax: Axes, stack: Stack, result: Result, columns: list[int]) -> None:
-    """Draw each limit on an objective as a line, where the objectives have Cartesian axes."""
-    for limit in result._schema.limits if len(columns) <= 2 else ():
-        if limit.column in columns and (
-            label := stack.once(f"{plain(limit.output, 30)} {limit.words}")
-        ):
-            line = ax.axhline if limit.column == columns[-1] else ax.axvline
-            line(limit.bound, color=GREY, linestyle="--", linewidth=1, label=label, gid="limit")
 
 
 def _stack_for(result: Result, objectives: Any, ax: Axes | None) -> Stack:

@@ -1,13 +1,16 @@
 """The results that share one plot of a front."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 
+from mosimopt.core.limits import Limit
 from mosimopt.core.types import Array
-from mosimopt.plotting.style import Look, with_sense
+from mosimopt.plotting.style import GREY, Look, plain, with_sense
 from mosimopt.plotting.truth import FRONT
 
 ESTIMATE, TRUE_VALUE, OPTIMUM = "estimate", "true value", "true optimum"
@@ -20,6 +23,7 @@ class Layer:
 
     ``half`` has the half-widths of the intervals, NaN where there are none. After a selection,
     ``numbers`` has the designs' numbers, and ``others`` the designs that were left out.
+    ``limits`` pairs each limit on an objective with that one's place.
     """
 
     F: Array
@@ -29,6 +33,7 @@ class Layer:
     numbers: Array | None
     others: Array
     other_numbers: Array
+    limits: list[tuple[int, Limit]]
     label: str
     look: Look
     interval_label: str
@@ -63,6 +68,13 @@ class Stack(Artist):
     def keys(self) -> set[str]:
         """The legend entries that explain a kind of mark, and follow those that name a result."""
         return {FRONT, OPTIMUM, *self.explained} - {ESTIMATE}
+
+    def new_limits(self) -> Iterator[tuple[int, float, dict[str, Any]]]:
+        """Yield the place, the value and the style of each limit that is not drawn yet."""
+        for place, limit in self.layers[-1].limits:
+            if label := self.once(f"{plain(limit.output, 30)} {limit.words}"):
+                style = {"color": GREY, "linestyle": "--", "linewidth": 1.2}
+                yield place, limit.bound, {**style, "label": label, "gid": "limit"}
 
     def once(self, label: str) -> str:
         """Return a legend label the first time that it is asked for, and none after that."""

@@ -20,16 +20,17 @@ _MOST_WITH_BARS = 12
 class _Lines(LineCollection):
     """Lines that keep their values, so that a later layer can widen the scales under them.
 
-    Line ``i`` passes through ``values[i, j]`` on scale ``scales[i, j]``.
+    Line ``i`` passes through ``values[i, j]`` on scale ``scales[i, j]``, or ``shift[j]`` beside it.
     """
 
-    def __init__(self, values: Array, scales: Array, **style: Any) -> None:
+    def __init__(self, values: Array, scales: Array, shift: Any = 0, **style: Any) -> None:
         super().__init__([], **style)
+        self.shift = shift
         self.values, self.scales = values, np.broadcast_to(scales, values.shape)
 
     def place(self, low: Array, high: Array) -> None:
         heights = (self.values - low[self.scales]) / (high - low)[self.scales]
-        self.set_segments(list(np.stack([self.scales, heights], axis=-1)))
+        self.set_segments(list(np.stack([self.scales + self.shift, heights], axis=-1)))
 
 
 def draw_parallel(ax: Axes, stack: Stack, front: Array | None, columns: list[int]) -> None:
@@ -51,6 +52,12 @@ def draw_parallel(ax: Axes, stack: Stack, front: Array | None, columns: list[int
     add(layer.others, NOT_SELECTED, color=LIGHT_GREY, linewidth=1, zorder=1.5)
     if front is not None:
         add(thinned(front, 300)[:, columns], FRONT, color=LIGHT_GREY, alpha=0.25, lw=0.7, zorder=1)
+    for scale, bound, look in stack.new_limits():
+        ax.plot([], [], **look)
+        across = _Lines(
+            np.full((1, 2), bound), np.array(scale), [-0.2, 0.2], **look | {"label": ""}
+        )
+        ax.add_collection(across, autolim=False)
     _error_bars(ax, stack)
     _scales(ax, m)
     ax.set_xticks(range(m), stack.titles(max(50 // m, 6)), fontsize="small")

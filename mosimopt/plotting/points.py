@@ -32,6 +32,8 @@ def draw_points(ax: Axes, stack: Stack, front: Array | None, columns: list[int])
     if len(others):
         label = stack.once(NOT_SELECTED)
         ax.plot(*others.T, "o", ms=5, mew=0, color=LIGHT_GREY, label=label, gid=NOT_SELECTED)
+    for axis, bound, style in stack.new_limits():
+        (ax.axhline if axis == len(columns) - 1 else ax.axvline)(bound, **style)
     if front is not None and single:
         best = np.min if "min" in stack.objectives.values() else np.max
         level = best(front[:, columns])

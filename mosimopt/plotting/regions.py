@@ -65,7 +65,7 @@ def plot_regions(
     columns = _columns(space.variables, variables)
     shown = [space.variables[i] for i in columns]
     lower, upper = _edges(regions, columns)
-    points = space.codes_at(result._answer.X)[:, columns]
+    points = space.expand(result._answer.X)[:, columns]
     if len(columns) == 1:
         lower, upper, points = _beside(lower, 0.0), _beside(upper, 1.0), _beside(points, 0.5)
 

@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from numbers import Integral
 from typing import Any
@@ -23,6 +24,8 @@ from mosimopt.simulation.seeded import SeededProblem
 _GROUP = 128
 #: The formulas are tried on so many designs, so that a slip shows before any call.
 _N_TRIALS = 20
+#: A formula that is this close to its limit, as a share of that, is on it: 0.1 + 0.2 <= 0.3.
+_ROUNDING = 1e-14
 
 
 class SimulationProblem(SeededProblem):
@@ -161,6 +164,9 @@ def _read_schema(
 ) -> Schema:
     senses, exact = _senses(objectives), read_formulas(formulas)
     limited, limits = _limits(constraints, list(senses))
+    limits = tuple(
+        replace(x, rounding=_ROUNDING) if x.output in exact and x.bound else x for x in limits
+    )
     space = Space(
         read_variables(Problem(**shape)),
         named="vars" in shape,

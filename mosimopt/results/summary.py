@@ -107,6 +107,8 @@ def _solutions(schema: Schema, answer: Answer, rows: Array) -> Grid:
     codes = schema.space.expand(answer.X)
     for v, column in zip(schema.space.variables[:_MOST_VARIABLES], codes.T, strict=False):
         cells = figures(column) if v.kind == "real" else list(map(printable, v.values(column)))
+        if v.log and v.kind == "real":
+            cells = [f"{value:.4g}" for value in column]
         cells = ["" if blank else cell for cell, blank in zip(cells, np.isnan(column), strict=True)]
         columns.append((printable(v.name), "", cells))
     if len(schema.space.variables) > _MOST_VARIABLES:

@@ -19,7 +19,7 @@ def as_constraints(schema: Schema, X: Array) -> tuple[Array, Array]:
     gaps[:, schema.is_exact[schema.output_of[schema.n_obj :]]] = of_formulas
     if rules.linear is None:
         return np.hstack([gaps, own]), none
-    is_equality = rules.linear.polytope.is_equality
+    is_equality = rules.linear.is_equality
     G = np.hstack([gaps, rules.linear.excess(X)[:, ~is_equality], own])
     return G, rules.linear.residuals(X)[:, is_equality]
 

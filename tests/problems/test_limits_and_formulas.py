@@ -18,7 +18,7 @@ from mosimopt.metrics import FrontError
 from mosimopt.optimizers.selection.mocba import shares
 from mosimopt.plotting import plot_front
 from mosimopt.problems import AdditiveNoise, SimulationProblem
-from mosimopt.variables import Integer
+from mosimopt.variables import Integer, Real
 from tests.catalogue import TODAY, stated_clinic
 
 STAFF = {"n": Integer(bounds=(1, 10))}
@@ -236,3 +236,18 @@ def test_pbnb_keeps_a_limit():
     )
     result = PBnB(n_replications=1, random_state=0).fit(problem).result_
     assert 0.5 <= result.X[0, 0] < 0.56 and result.guarantee.probability is None
+
+
+@pytest.mark.parametrize(("limit", "count"), [("<= 0.3", 10), ("< 0.3", 6), (">= 0.3", 10)])
+def test_rounding_does_not_move_a_formula_off_its_limit(limit, count):
+    variables = dict.fromkeys("ab", Real(bounds=(0, 0.3), step=0.1))
+    formulas = {"sum": lambda x: x["a"] + x["b"]}
+    problem = SimulationProblem(lambda x, rng: 0, variables, 1, {"sum": limit}, formulas=formulas)
+    assert len(EqualAllocation(max_evals=50).fit(problem).result_.X) == count
+
+
+def test_a_limit_is_drawn_across_its_scale_among_three_objectives():
+    problem = SimulationProblem(desk, STAFF, ["pay", "wait", "load"], {"wait": "<= 13"})
+    ax = plot_front(RandomSearch(max_evals=200, random_state=0).fit(problem))
+    (line,) = [lines for lines in ax.collections if lines.get_gid() == "limit"]
+    assert line.get_segments()[0].tolist() == [[0.8, 1], [1.2, 1]]

@@ -1,8 +1,5 @@
 """Sampling and repair for a group of variables that linear rules tie together."""
 
-from collections.abc import Sequence
-from fractions import Fraction
-
 import numpy as np
 
 from mosimopt.core.rules.lattice import Stepper, kernel_basis, short_moves
@@ -19,11 +16,17 @@ _MAX_LISTED = 4000
 _POOL_SIZE = 500
 #: The walks that make the pool begin at so many solutions of the integer program.
 _N_STARTS = 8
-#: Steps for each variable: to make the pool, up to a limit, and to draw a new point from it.
-_BURN_IN, _MAX_BURN_IN, _THINNING = 60, 3000, 3
-#: Vertices are found by projecting so many points from so far away.
-_N_VERTICES, _FAR = 200, 30.0
+#: Steps for each variable: to make the pool, and to draw a new point from it. A step costs in
+#: proportion to the variables, so the product of the two is limited.
+_BURN_IN, _THINNING, _MAX_WORK = 60, 3, 60_000
+#: Vertices are found by projecting so many points from so far away. Those that agree to so many
+#: digits of the polytope's size are one.
+_N_VERTICES, _FAR, _VERTEX_DIGITS = 200, 30.0, 6
 _MAX_DIRECTIONS = 2000
+#: A direction of the box's own that the equalities shrink below this is none.
+_VANISHING = 1e-9
+#: Patterns of the integers are drawn so often, before a kept point stands in.
+_N_PATTERN_DRAWS = 5
 #: In a repair, a coordinate that the proposal has changed is kept this much more firmly. Weights
 #: vary by up to this factor, so that the change is not always made up for in the same place.
 _CHANGE_WEIGHT, _WEIGHT_JITTER = 10.0, 0.5
@@ -32,61 +35,81 @@ _CHANGE_WEIGHT, _WEIGHT_JITTER = 10.0, 0.5
 class Block:
     """The valid points of one polytope. ``pool`` is empty if none was found.
 
-    ``equalities`` has the exact rows of the equalities. ``log_shift`` is as in :class:`Walk`.
+    Points are drawn in the first of these ways that applies:
+
+    1. A small lattice is listed.
+    2. An integer is a *switch* if it decides which values the reals can have, so that points of
+       equal volume would leave it at one value, or no walk could change it. Then the integers are
+       drawn first, and the reals are projected to suit them.
+    3. Valid points that are common enough are drawn by rejection.
+    4. Others are drawn by a short walk from the pool, which long walks have made uniform.
     """
 
-    def __init__(
-        self, polytope: Polytope, equalities: Sequence[Sequence[Fraction]], log_shift: Array
-    ) -> None:
-        self.polytope, self._log_shift = polytope, log_shift
-        self._has_reals, self._has_integers = (
-            not polytope.is_integer.all(),
-            polytope.is_integer.any(),
-        )
-        self._project = Projection(polytope)
+    def __init__(self, polytope: Polytope) -> None:
+        self.polytope = p = polytope
+        self._has_reals, self._has_integers = not p.is_integer.all(), p.is_integer.any()
+        self._is_listed = not self._has_reals and np.log(p.top + 1).sum() <= np.log(_MAX_LISTED)
+        self._has_switches = False
         self._walk: Walk | None = None
-        self._is_listed = not self._has_reals and np.log(polytope.top + 1).sum() <= np.log(
-            _MAX_LISTED
-        )
+        self._integers: Block | None = None
         if self._is_listed:
-            self.pool = self._listed()
+            shape = p.top.astype(int) + 1
+            self.pool = self._valid(np.indices(shape).reshape(len(shape), -1).T.astype(float))
             return
-        basis = kernel_basis(equalities, polytope.is_integer)
+        self._project = Projection(p)
+        basis = kernel_basis(p.exact[p.is_equality], p.is_integer)
         moves = self._project.onto_equalities(short_moves(basis), moves=True)
-        self._stepper = Stepper(polytope, moves)
+        self._stepper = Stepper(p, moves)
         rng = np.random.default_rng(0)  # the pool belongs to the problem, and to no run
         trials = self._valid(self._in_box(_N_TRIALS, rng))
         self._acceptance = len(trials) / _N_TRIALS
         self.pool = trials[:_POOL_SIZE]
+        is_moving = _varies(self.pool)
         if len(trials) < _LEAST_ACCEPTED:
-            self._start_walking(moves, len(basis), rng)
+            is_moving = self._start_walking(moves, len(basis), rng)
+        if self._has_reals and self._has_integers and len(self.pool):
+            of_integers = np.flatnonzero(~p.A[:, ~p.is_integer].any(axis=1))
+            self._integers = Block(p.rows(of_integers).columns(p.is_integer))
+            patterns = self._by_patterns(_POOL_SIZE, rng)
+            self._has_switches = bool((p.is_integer & _varies(patterns) & ~is_moving).any())
+            if self._has_switches:
+                self.pool = np.vstack([patterns, self.pool])[:_POOL_SIZE]
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
-        """Draw valid points uniformly: exactly, or nearly so if they are too rare for rejection."""
+        """Draw valid points."""
         if self._is_listed:
-            weight = np.exp(-np.nansum(np.log(self.pool + self._log_shift), axis=1))
+            weight = np.exp(-np.nansum(np.log(self.pool + self.polytope.log_shift), axis=1))
             return self.pool[rng.choice(len(self.pool), n, p=weight / weight.sum())]
+        found = self.pool[:0]
+        if self._has_switches:
+            for _ in range(_N_PATTERN_DRAWS):
+                found = np.vstack([found, self._by_patterns(n - len(found), rng)])
+            return np.vstack([found, rng.choice(self.pool, n - len(found))])
         if self._walk is not None:
             starts = self.pool[np.resize(rng.permutation(len(self.pool)), n)]
-            n_steps = _THINNING * len(self._log_shift)
-            Z = self._walk(starts, n_steps, rng)
-            if (rounded := ~self.polytope.contains(Z)).any():
-                Z[rounded] = self.repair(Z[rounded], starts[rounded], rng)
-            return Z
-        found = self.pool[:0]
+            Z = self._walk(starts, self._n_steps(_THINNING), rng)
+            Z = self._project(Z) if self._has_reals else Z  # which removes the walk's rounding
+            return np.where(self.polytope.contains(Z)[:, None], Z, starts)
         while len(found) < n:
-            n_trials = min(
-                int(2 * (n - len(found)) / self._acceptance), _N_TRIALS**2 // _LEAST_ACCEPTED
-            )
-            found = np.vstack([found, self._valid(self._in_box(n_trials, rng))])
+            n_trials = min(2 * (n - len(found)), _N_TRIALS) / self._acceptance
+            found = np.vstack([found, self._valid(self._in_box(int(n_trials), rng))])
         return found[:n]
 
     def repair(self, Z: Array, parents: Array | None, rng: np.random.Generator) -> Array:
         """Return valid points near broken ones. ``parents`` are the valid ones they came from."""
         if not self._has_reals:
             return self._approach(Z, parents, rng)
-        repaired = self._project(Z)
-        bad = np.flatnonzero(~self.polytope.contains(repaired))
+        repaired, whole = Z.copy(), self.polytope.is_integer
+        if self._integers is not None:
+            rows = np.flatnonzero(~self._integers.polytope.contains(Z[:, whole]))
+            if len(rows):
+                part = np.ix_(rows, whole)
+                starts = None if parents is None else parents[part]
+                repaired[part] = self._integers.repair(Z[part], starts, rng)
+        repaired = self._project(repaired)
+        if len(bad := np.flatnonzero(~self.polytope.contains(repaired))):
+            repaired[bad] = self._project(repaired[bad])  # a long move leaves more rounding
+            bad = bad[~self.polytope.contains(repaired[bad])]
         if len(bad):
             repaired[bad] = self._approach(Z[bad], None if parents is None else parents[bad], rng)
         return repaired
@@ -110,24 +133,39 @@ class Block:
     def _valid(self, Z: Array) -> Array:
         return Z[self.polytope.contains(Z)]
 
-    def _listed(self) -> Array:
-        shape = self.polytope.top.astype(int) + 1
-        return self._valid(np.indices(shape).reshape(len(shape), -1).T.astype(float))
+    def _n_steps(self, for_each_variable: int) -> int:
+        d = len(self.polytope.top)
+        return min(for_each_variable * d, _MAX_WORK // d)
 
     def _in_box(self, n: int, rng: np.random.Generator) -> Array:
         """Draw points of the box, each variable evenly on its own scale."""
-        top, is_integer = self.polytope.top, self.polytope.is_integer
+        top, is_integer, shift = (
+            self.polytope.top,
+            self.polytope.is_integer,
+            self.polytope.log_shift,
+        )
         u, half = rng.random((n, len(top))), 0.5 * is_integer
         Z = u * (top + is_integer) - half
-        if (is_log := ~np.isnan(self._log_shift)).any():
-            low, high = (self._log_shift - half)[is_log], (self._log_shift + top + half)[is_log]
-            Z[:, is_log] = low * (high / low) ** u[:, is_log] - self._log_shift[is_log]
+        if (is_log := ~np.isnan(shift)).any():
+            low, high = (shift - half)[is_log], (shift + top + half)[is_log]
+            Z[:, is_log] = low * (high / low) ** u[:, is_log] - shift[is_log]
         return np.clip(np.where(is_integer, Z.round(), Z), 0, top)
 
-    def _start_walking(self, moves: Array, n_basic: int, rng: np.random.Generator) -> None:
-        """Fill the pool by long walks, from mixtures of vertices that share their integers."""
-        p, d = self.polytope, len(self._log_shift)
-        starts, directions = [], [self._project.basis.T @ self._project.basis]
+    def _by_patterns(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw ``n`` patterns of the integers, and return those for which there are valid reals."""
+        assert self._integers is not None
+        Z = self._in_box(n, rng)
+        Z[:, self.polytope.is_integer] = self._integers.sample(n, rng)
+        return self._valid(self._project(Z))
+
+    def _start_walking(self, moves: Array, n_basic: int, rng: np.random.Generator) -> Array:
+        """Fill the pool by long walks, from mixtures of vertices that share their integers.
+
+        Return which coordinates the walks were still changing in their second half.
+        """
+        p, d = self.polytope, len(self.polytope.top)
+        along = self._project.basis.T @ self._project.basis
+        starts, edges = [], []
         for _ in range(_N_STARTS if self._has_integers else 1):
             if (solution := p.solve(rng.standard_normal(d) / p.top)) is None:
                 break
@@ -135,27 +173,35 @@ class Block:
                 starts.append(rng.dirichlet(np.ones(len(vertices)), _POOL_SIZE) @ vertices)
                 starts[-1][:, p.is_integer] = solution[p.is_integer]
                 first, second = vertices[rng.integers(len(vertices), size=(2, _MAX_DIRECTIONS))]
-                directions.append(first - second)
+                edges.append((first - second) @ along)
         if not starts:
-            return
-        axes, edges = (_nonzero(lines) for lines in (directions[0], np.vstack(directions[1:])))
-        edges = edges[rng.permutation(len(edges))[:_MAX_DIRECTIONS]]
-        # Edges suit a simplex, and the coordinates' own axes a polytope that is more like a box.
-        lines = np.vstack([edges, np.resize(axes, (max(len(axes), len(edges) // 2), d))])
-        self._walk = Walk(p, lines, moves, n_basic, self._log_shift)
-        Z = rng.permutation(np.vstack(starts))[:_POOL_SIZE]
-        Z = self._walk(Z, min(_BURN_IN * d, _MAX_BURN_IN), rng)
+            return np.zeros(d, dtype=bool)
+        lines, axes = np.vstack(edges), along[np.abs(along).max(axis=1) > _VANISHING]
+        lines = rng.permutation(lines[lines.any(axis=1)])[:_MAX_DIRECTIONS]
+        # Edges suit a simplex, axes a polytope that is more like a box, and exchanges a fixed sum.
+        axes = np.resize(axes, (max(len(axes), len(lines) // 3) if len(axes) else 0, d))
+        exchanges = axes - rng.permutation(axes)
+        lines = np.vstack([lines, axes, exchanges[np.abs(exchanges).max(axis=1) > _VANISHING]])
+        self._walk = walk = Walk(p, lines, moves, n_basic)
+        half = self._n_steps(_BURN_IN) // 2
+        midway = walk(rng.permutation(np.vstack(starts))[:_POOL_SIZE], half, rng)
+        Z = walk(midway, half, rng)
         self.pool = self._valid(self._project(Z) if self._has_reals else Z)
+        return (midway != Z).any(axis=0)
 
     def _vertices(self, point: Array, rng: np.random.Generator) -> Array:
         """Return distinct far corners of the reals' polytope, for a point's integers."""
         if not self._has_reals:
             return self._valid(point[None])
-        away = rng.standard_normal((_N_VERTICES, len(point))) * ~self.polytope.is_integer
+        n = _N_VERTICES // (_N_STARTS // 2 if self._has_integers else 1)
+        away = rng.standard_normal((n, len(point))) * ~self.polytope.is_integer
         # The second projection removes the rounding of the first, long one.
         Z = self._valid(self._project(self._project(point + _FAR * away)))
-        return Z[np.sort(np.unique(Z.round(9), axis=0, return_index=True)[1])]
+        if not len(Z):
+            return Z
+        scaled = ((Z - Z[0]) / (np.ptp(Z, axis=0).max() or 1)).round(_VERTEX_DIGITS) + 0.0
+        return Z[np.sort(np.unique(scaled, axis=0, return_index=True)[1])]
 
 
-def _nonzero(lines: Array) -> Array:
-    return lines[np.abs(lines).max(axis=1, initial=0) > 1e-9]
+def _varies(Z: Array) -> Array:
+    return (Z[:1] != Z).any(axis=0)

@@ -1,6 +1,6 @@
 """Short moves of the integer coordinates that keep the equalities, and steps along them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from fractions import Fraction
 
 import numpy as np
@@ -15,7 +15,7 @@ _N_TRIED, _MAX_STEPS = 12, 200
 ROUNDING = 1e-9
 
 
-def kernel_basis(equalities: Sequence[Sequence[Fraction]], is_integer: Array) -> Array:
+def kernel_basis(equalities: Iterable[Iterable[Fraction]], is_integer: Array) -> Array:
     """Return rows that generate every integer move which the reals can make up for.
 
     Each equality removes one vector from the unit vectors: a real one by elimination, or else an

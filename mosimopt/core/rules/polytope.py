@@ -1,17 +1,19 @@
 """Linear rules over a box, as matrices."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from mosimopt.core.types import Array
 
-#: Strict inequalities on reals are tightened by this for the solver, whose tolerance is 1e-6.
+#: Strict inequalities are first tightened by this for the solver, whose tolerance is 1e-6.
 _STRICT_MARGIN = 1e-5
 #: The solver gives up after so many nodes. A limit on time would make runs unrepeatable.
 _MAX_NODES = 20_000
+#: Any valid point will do, so the solver need not prove that it is the best.
+_GAP = 0.5
+_PROVED_INFEASIBLE = 2
 #: A direction that changes a row by less than this share of its length runs along that row.
 _PARALLEL = 1e-10
 
@@ -20,75 +22,83 @@ _PARALLEL = 1e-10
 class Polytope:
     """The points ``z`` with ``0 <= z <= top`` and ``A z <= b``, whole where ``is_integer``.
 
-    A real coordinate runs from 0 to 1, and an integer counts its variable's levels. Each row's
-    largest coefficient is 1 in size.
+    Its *faces* are the inequalities, then the lower bounds, then the upper bounds.
 
     Attributes
     ----------
+    exact : ndarray
+        The rows as fractions. In ``A`` each is scaled to a largest coefficient of 1 in size.
     is_equality, is_strict : ndarray
         The rows that have ``==`` or ``<`` in the place of ``<=``.
-    tolerance : ndarray
-        By how much rounding may break each row.
+    tolerance, rounding : ndarray
+        Rounding may break the rows by ``tolerance + rounding @ z``.
+    log_shift : ndarray
+        On a log scale, a variable's value is in proportion to ``z + log_shift``. NaN for others.
     """
 
     A: Array
     b: Array
+    exact: Array
     is_equality: Array
     is_strict: Array
     tolerance: Array
+    rounding: Array
     top: Array
     is_integer: Array
+    log_shift: Array
 
     def rows(self, which: Array) -> "Polytope":
         """Return the polytope of some of the rows."""
-        kept = (
-            a[which] for a in (self.A, self.b, self.is_equality, self.is_strict, self.tolerance)
-        )
-        A, b, is_equality, is_strict, tolerance = kept
-        return Polytope(A, b, is_equality, is_strict, tolerance, self.top, self.is_integer)
+        names = ("A", "b", "exact", "is_equality", "is_strict", "tolerance", "rounding")
+        return replace(self, **{name: getattr(self, name)[which] for name in names})
 
     def columns(self, which: Array) -> "Polytope":
         """Return the polytope of some of the coordinates, which must be all that its rows use."""
-        return replace(
-            self, A=self.A[:, which], top=self.top[which], is_integer=self.is_integer[which]
-        )
+        names = ("A", "exact", "rounding", "top", "is_integer", "log_shift")
+        return replace(self, **{name: getattr(self, name)[..., which] for name in names})
+
+    def tolerance_at(self, Z: Array) -> Array:
+        """Return by how much rounding may break each row at each point."""
+        return self.tolerance + Z @ self.rounding.T
+
+    def excess(self, Z: Array, n_tolerances: Array) -> Array:
+        """Return by how much each point breaks each row, beyond some multiple of its tolerance."""
+        residuals = Z @ self.A.T - self.b
+        np.abs(residuals, out=residuals, where=self.is_equality)
+        return residuals - n_tolerances * self.tolerance_at(Z)
 
     def contains(self, Z: Array) -> Array:
         """Tell for each point of the box whether it keeps every row, with rounding to spare."""
-        excess = Z @ self.A.T - self.b
-        excess = np.where(self.is_equality, np.abs(excess), excess)
-        return (excess <= np.where(self.is_strict, -2, 0.5) * self.tolerance).all(axis=1)
-
-    @cached_property
-    def faces(self) -> tuple[Array, Array]:
-        """``(G, h)`` with ``G z <= h`` for the inequalities, and the lower and upper bounds."""
-        eye, rows = np.eye(len(self.top)), ~self.is_equality
-        return np.vstack([self.A[rows], -eye, eye]), np.r_[self.b[rows], 0 * self.top, self.top]
+        return np.asarray((self.excess(Z, np.where(self.is_strict, -2, 0.5)) <= 0).all(axis=1))
 
     def slack(self, Z: Array) -> Array:
-        """Return how far inside each of :attr:`faces` the points are."""
-        G, h = self.faces
-        return np.maximum(h - Z @ G.T, 0)
+        """Return how far inside each face the points are."""
+        inside = (self.b - Z @ self.A.T)[:, ~self.is_equality]
+        return np.maximum(np.concatenate([inside, Z, self.top - Z], axis=1), 0)
 
     def rates(self, directions: Array) -> Array:
         """Return how fast each direction uses up the slack of each face."""
-        rates = directions @ self.faces[0].T
+        of_rows = directions @ self.A[~self.is_equality].T
+        rates = np.concatenate([of_rows, -directions, directions], axis=-1)
         noise = _PARALLEL * np.abs(directions).max(axis=-1, keepdims=True)
         return np.where(np.abs(rates) > noise, rates, 0.0)
 
     def solve(self, cost: Array) -> Array | None:
-        """Return a point of least cost, or ``None`` if there is no point at all."""
-        upper = self.b - _STRICT_MARGIN * self.is_strict
-        solution = milp(
-            cost,
-            constraints=LinearConstraint(self.A, np.where(self.is_equality, upper, -np.inf), upper),
-            integrality=self.is_integer.astype(int),
-            bounds=Bounds(0, self.top),
-            options={"node_limit": _MAX_NODES, "mip_rel_gap": 0.5},
-        )
-        if solution.x is not None:
-            return np.clip(np.where(self.is_integer, solution.x.round(), solution.x), 0, self.top)
-        if solution.status != 2:  # not proved infeasible
+        """Return a point of low cost, or ``None`` if there is none even on the strict rows."""
+        for margin in (_STRICT_MARGIN, 0.0) if self.is_strict.any() else (0.0,):
+            upper = self.b - margin * self.is_strict
+            solution = milp(
+                cost,
+                constraints=LinearConstraint(
+                    self.A, np.where(self.is_equality, upper, -np.inf), upper
+                ),
+                integrality=self.is_integer.astype(int),
+                bounds=Bounds(0, self.top),
+                options={"node_limit": _MAX_NODES, "mip_rel_gap": _GAP},
+            )
+            if (z := solution.x) is not None:
+                return np.clip(np.where(self.is_integer, z.round(), z), 0, self.top)
+        if solution.status != _PROVED_INFEASIBLE:
             raise Undecided
         return None
 
@@ -99,5 +109,5 @@ class Undecided(Exception):
 
 def reach(slack: Array, rates: Array) -> Array:
     """Return the longest step along each direction, from the slacks and rates of the faces."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(rates > 0, slack / rates, np.inf).min(axis=-1)
+    lengths = np.full(rates.shape, np.inf)
+    return np.divide(slack, rates, out=lengths, where=rates > 0).min(axis=-1)

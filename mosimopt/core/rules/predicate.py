@@ -1,6 +1,6 @@
 """Rules that can only be checked, one design at a time."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from numbers import Integral
@@ -9,11 +9,6 @@ from typing import Any
 import numpy as np
 
 from mosimopt.core.names import label, shown_design
-from mosimopt.core.rules.parsing import Comparison
-
-#: A comparison that rounding breaks by this share of its terms is kept.
-_ROUNDING = 1e-12
-_TINY = 1e-300
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,13 +23,6 @@ class Predicate:
         """Return the rule of a user's function, which tells whether a design is allowed."""
         words = f"rules[{position}] ({label(getattr(function, 'func', function))})"
         return cls(words, partial(_refusal, function, words))
-
-    @classmethod
-    def of_comparison(cls, comparison: Comparison, names: Mapping[str, Any]) -> "Predicate":
-        """Return a linear rule that is no polytope, because it names options that are numbers."""
-        terms = [(names[name], float(value)) for name, value in comparison.coefficients.items()]
-        excess = partial(_linear_excess, terms, comparison.sense, float(comparison.bound))
-        return cls(f"the rule {comparison.text!r}", excess)
 
 
 def _refusal(function: Callable[[Any], Any], words: str, x: Any) -> float:
@@ -56,12 +44,3 @@ def failed_function(words: str, x: Any, error: Exception) -> ValueError:
     """Build the error for a rule or a formula that raised."""
     hint = " An inactive variable is left out of x." if isinstance(error, KeyError) else ""
     return ValueError(f"{words} raised {error!r} for x={shown_design(x)}.{hint}")
-
-
-def _linear_excess(terms: list[tuple[Any, float]], sense: str, bound: float, x: Any) -> float:
-    parts = [coefficient * x[name] for name, coefficient in terms]
-    difference = sum(parts) - bound
-    tolerance = _ROUNDING * (sum(map(abs, parts)) + abs(bound)) + _TINY
-    return (abs(difference) if sense == "==" else difference) + (
-        1 if sense == "<" else -1
-    ) * tolerance

@@ -7,11 +7,12 @@ from scipy.optimize import nnls
 from mosimopt.core.rules.polytope import Polytope
 from mosimopt.core.types import Array
 
-#: A projection stays this far inside an inequality, so that the user's own arithmetic agrees.
+#: A projection stays inside an inequality by this share of its terms, and by this many tolerances,
+#: so that the user's own arithmetic agrees.
 _MARGIN, _MARGIN_IN_TOLERANCES = 1e-11, 20
-#: The least-distance problem has no solution if its residual is this small.
+#: A residual or a rate below this is 0.
 _VANISHING = 1e-12
-#: A coordinate this close to a bound is at that bound.
+#: A projection is off by rounding of up to this share of the point's size.
 _DUST = 1e-14
 _NNLS_STEPS = 20
 
@@ -30,22 +31,24 @@ class Projection:
 
     def __init__(self, polytope: Polytope) -> None:
         self._polytope = p = polytope
-        real = np.eye(len(p.top))[~p.is_integer]
+        eye, rows = np.eye(len(p.top)), ~p.is_equality
+        real = eye[~p.is_integer]
         self._equalities = p.A[p.is_equality], p.b[p.is_equality]
         of_reals = self._equalities[0] @ real.T
         has_both = of_reals.size > 0
         self.basis = null_space(of_reals).T @ real if has_both else real
         self._correction = pinv(of_reals).T @ real if has_both else 0 * self._equalities[0]
-        G, h = p.faces
+        G, h = np.vstack([p.A[rows], -eye, eye]), np.r_[p.b[rows], 0 * p.top, p.top]
         along = G @ self.basis.T
         movable = np.abs(along).max(axis=1, initial=0) > _VANISHING
         self._faces = G[movable], h[movable]
         self._system = np.vstack([-along[movable].T, np.zeros(movable.sum())])
-        tolerance = np.r_[p.tolerance[~p.is_equality], np.zeros(2 * len(p.top))][movable]
-        # Where the polytope is flat there is no room for a margin, and rounding needs a little.
-        margin = _MARGIN * (tolerance > 0) + _MARGIN_IN_TOLERANCES * tolerance
-        self._rounding = np.maximum(tolerance, _DUST) / 4
-        self._margins = (margin, 0 * margin, -self._rounding / 2)
+        self._opposed = _opposed(G[movable] @ real.T) if p.is_integer.any() else ()
+        # Bounds need no margin, since a point is clipped to them.
+        on_bounds = np.zeros(2 * len(p.top))
+        self._is_row = np.r_[np.ones(rows.sum()), on_bounds][movable]
+        self._is_strict = np.r_[p.is_strict[rows], on_bounds][movable]
+        self._tolerance = np.r_[p.tolerance[rows], on_bounds][movable]
 
     def onto_equalities(self, Z: Array, *, moves: bool = False) -> Array:
         """Shift the reals of points, or of ``moves``, as little as the equalities need."""
@@ -57,20 +60,38 @@ class Projection:
         (G, h), top = self._faces, self._polytope.top
         Z = np.array(self.onto_equalities(Z))
         excess = Z @ G.T - h
-        for row in np.flatnonzero((excess + self._margins[0] > 0).any(axis=1)):
-            for margin in self._margins:
+        margins = self._margins(Z, excess)
+        dust = _DUST * np.abs(Z * ~self._polytope.is_integer).max(axis=1, keepdims=True)
+        for row in np.flatnonzero((excess + margins > 0).any(axis=1)):
+            # Where the polytope is flat there is no room for a margin, and rounding needs a little.
+            for margin in (margins[row], 0.0, -dust[row] / 8):
                 move = self._shortest_move(excess[row] + margin)
-                if move is not None and (excess[row] + G @ move <= self._rounding).all():
+                if (
+                    move is not None
+                    and (excess[row] + G @ move <= dust[row] + self._tolerance).all()
+                ):
                     Z[row] += move
                     break
-        return np.where(Z < _DUST, 0.0, np.where(top - _DUST < Z, top, Z))
+        return np.where(dust > Z, 0.0, np.where(top - dust < Z, top, Z))
+
+    def _margins(self, Z: Array, excess: Array) -> Array:
+        """Return how far inside each face each point should end."""
+        G, h = self._faces
+        terms = np.abs(Z) @ np.abs(G).T + np.abs(h) + excess.max(axis=1, keepdims=True, initial=0)
+        terms += self._is_strict * (terms == 0)
+        margins = _MARGIN * self._is_row * terms + _MARGIN_IN_TOLERANCES * self._tolerance
+        if len(self._opposed):  # the integers may leave a real no room between two faces
+            one, other, ratio = self._opposed
+            room = np.maximum(-excess[:, one] - ratio * excess[:, other], 0)
+            np.minimum.at(margins.T, one, room.T / 4)
+        return margins
 
     def _shortest_move(self, excess: Array) -> Array | None:
         size = excess.max()  # scaled to it, a tiny excess is removed as exactly as a large one
         if size <= 0:
             return np.zeros(self.basis.shape[1])
         system, target = self._system.copy(), np.zeros(len(self._system))
-        system[-1], target[-1] = excess / size, 1.0
+        system[-1], target[-1] = np.maximum(excess / size, -1 / _VANISHING), 1.0
         try:
             weights, _ = nnls(system, target, maxiter=_NNLS_STEPS * len(excess))
         except RuntimeError:
@@ -79,3 +100,10 @@ class Projection:
         if -residual[-1] < _VANISHING:
             return None
         return (size * residual[:-1] / -residual[-1]) @ self.basis
+
+
+def _opposed(of_reals: Array) -> tuple[Array, ...]:
+    """Return the pairs of faces that hold one real from both sides, and their rates' ratio."""
+    single = np.where((np.count_nonzero(of_reals, axis=1) == 1)[:, None], of_reals, 0)
+    one, other = np.nonzero(single @ single.T < 0)
+    return one, other, -single[one].sum(axis=1) / single[other].sum(axis=1)

@@ -1,6 +1,7 @@
 """All rules of a problem: linear ones, and predicates that are met by rejection and by moves."""
 
 import copy
+import math
 from collections.abc import Sequence
 from numbers import Real
 from typing import Any
@@ -13,9 +14,8 @@ from mosimopt.core.rules.linear import LinearRules
 from mosimopt.core.rules.parsing import Comparison, parse
 from mosimopt.core.rules.predicate import Predicate
 from mosimopt.core.types import Array
+from mosimopt.core.variable import Variable
 
-#: The limits on the comparisons in linear rules, and on the variables that they name.
-MAX_COMPARISONS, MAX_VARIABLES = 1000, 500
 #: The predicates are tried on batches of these sizes, until so many valid points are known.
 _TRIALS, _ENOUGH_FOUND = (200, 2000, 20_000, 40_000), 30
 #: Valid points that are rarer than this are drawn by moves from known ones.
@@ -231,38 +231,27 @@ def _listed(rules: Any) -> list[Any]:
 
 
 def _read(box: Box, rules: list[Any]) -> tuple[list[Comparison], list[Predicate]]:
-    """Sort the rules into comparisons that form a polytope, and predicates."""
+    """Sort the rules into comparisons and predicates."""
     variables = {str(v.name): v for v in box.variables}
-    comparisons, of_options, functions = [], [], []
+    comparisons, predicates = [], []
     for position, rule in enumerate(rules):
         if not isinstance(rule, str):
-            functions.append(Predicate.of_function(rule, position))
+            predicates.append(Predicate.of_function(rule, position))
             continue
         for comparison in parse(rule, variables):
-            used = [variables[name] for name in comparison.coefficients]
-            for v in used:
-                _check_usable(v, rule)
-            if any(v.kind == "choice" for v in used):
-                names = {str(v.name): v.name for v in used}
-                of_options.append(Predicate.of_comparison(comparison, names))
-            else:
-                comparisons.append(comparison)
-    n_named = len({name for comparison in comparisons for name in comparison.coefficients})
-    if len(comparisons) > MAX_COMPARISONS or n_named > MAX_VARIABLES:
-        raise ValueError(
-            f"The rules make {len(comparisons):,} comparisons of {n_named:,} variables. The limits "
-            f"are {MAX_COMPARISONS:,} and {MAX_VARIABLES:,}."
-        )
-    return comparisons, of_options + functions
+            for name in comparison.coefficients:
+                _check_usable(variables[name], rule)
+            comparisons.append(comparison)
+    return comparisons, predicates
 
 
-def _check_usable(v: Any, text: str) -> None:
+def _check_usable(v: Variable, text: str) -> None:
     if v.when:
         raise ValueError(
             f"The rule {text!r} names {v.name!r}, which has no value while it is inactive. Say "
             f"what holds then in a function, such as lambda x: x.get({v.name!r}, 0) <= 10."
         )
-    if not all(isinstance(option, Real) for option in v.options):
+    if not all(isinstance(option, Real) and math.isfinite(option) for option in v.options):
         raise ValueError(
             f"The rule {text!r} names {v.name!r}, whose options are not all numbers. Write it as a "
             f"function, such as lambda x: x[{v.name!r}] != {v.options[0]!r}."

@@ -24,22 +24,18 @@ class Walk:
         Moves of the reals. They include differences of vertices, so thin polytopes mix quickly.
     moves : ndarray
         Whole moves of the integers, of which the first ``n_basic`` are drawn most often.
-    log_shift : ndarray
-        For a variable on a log scale, its value is in proportion to ``z + log_shift``. NaN for the
-        others.
     """
 
     polytope: Polytope
     directions: Array
     moves: Array
     n_basic: int
-    log_shift: Array
 
     def __call__(self, Z: Array, n_steps: int, rng: np.random.Generator) -> Array:
         """Return the points after so many steps each."""
         if not (len(Z) and len(self.directions) + len(self.moves)):
             return Z
-        is_log = ~np.isnan(self.log_shift)
+        is_log = ~np.isnan(self.polytope.log_shift)
         at_once = max(1, _BATCH // len(Z))
         for start in range(0, n_steps, at_once):
             lines, is_whole = self._lines((min(at_once, n_steps - start), len(Z)), rng)
@@ -71,8 +67,8 @@ class Walk:
         A real step is drawn again, log-uniformly in the variable that it moves most. The other
         variables are allowed for by refusing some steps (Hastings 1970).
         """
-        is_log = ~np.isnan(self.log_shift)
-        values, rates = (Z + self.log_shift)[:, is_log], line[:, is_log]
+        is_log = ~np.isnan(self.polytope.log_shift)
+        values, rates = (Z + self.polytope.log_shift)[:, is_log], line[:, is_log]
         lead = np.arange(len(Z)), np.abs(rates).argmax(axis=1)
         value, rate = values[lead], np.where(is_real, rates[lead], 0.0)
         low, high = (np.maximum(value + end * rate, TINY) for end in chord)
@@ -85,7 +81,7 @@ class Walk:
         """Draw directions, and tell which of them take whole steps only."""
         share = self.polytope.is_integer.mean() if len(self.directions) else 1.0
         is_whole = rng.random(shape) < share * (len(self.moves) > 0)
-        lines = np.empty((*shape, len(self.log_shift)))
+        lines = np.empty((*shape, len(self.polytope.log_shift)))
         lines[~is_whole] = self.directions[
             rng.integers(len(self.directions) or 1, size=(~is_whole).sum())
         ]

@@ -133,10 +133,59 @@ def test_a_repair_of_integers_keeps_what_the_proposal_changed():
     assert (repaired[:, 1:] < 3).any(axis=0).all()  # every other shift gives way at times
 
 
+def test_switches_reach_every_pattern_and_leave_no_dust():
+    shares, switches = ([f"{kind}{i}" for i in range(8)] for kind in "so")
+    variables = dict.fromkeys(shares, Real(bounds=(0, 1))) | dict.fromkeys(switches, Binary())
+    rules = [" + ".join(shares) + " == 1", " + ".join(switches) + " == 3"]
+    rules += [f"0.05 * {o} <= {s} <= {o}" for s, o in zip(shares, switches, strict=True)]
+    space, rng = Space(read_named(variables), named=True, rules=rules), np.random.default_rng(0)
+    X = space.sample(1120, rng)
+    counts = Counter(map(bytes, X[:, 8:]))
+    assert len(counts) == 56 and stats.chisquare(list(counts.values())).statistic < 3 * 55
+    children = space.repair(space.neighbours(X[:200], rng), X[:200], rng)
+    assert (children[:, 8:] != X[:200, 8:]).any(axis=1).mean() > 0.2
+    for held, is_open in (np.hsplit(points, 2) for points in (X, children)):
+        assert not held[is_open == 0].any() and held[is_open == 1].min() >= 0.05
+
+
+def test_a_rule_holds_at_the_small_end_of_many_decades():
+    space = space_of(Real(bounds=(1e-9, 1e9), log=True), 2, "x0 < x1")
+    X, rng = space.sample(N, np.random.default_rng(0)), np.random.default_rng(0)
+    for points in (X, space.repair(X[:, ::-1], X, rng)):
+        assert (np.diff(space.expand(points)) > 0).all()
+    assert distance(np.log10(space.expand(X)[:, 0]) / 18 + 0.5, stats.beta(1, 2)) < CLOSE
+    space.encode([1e-9, 1.1e-9])
+    with pytest.raises(ValueError, match="breaks"):
+        space.encode([1.1e-9, 1e-9])
+
+
+@pytest.mark.parametrize("rule", ["SUM < 5", "SUM == 5", "x0 < x1 < x0 + 5"])
+def test_wide_bounds_neither_hide_valid_designs_nor_loosen_a_rule(rule):
+    space = space_of(Real(bounds=(0, 1e9)), 2, rule)
+    X = drawn(space, 200)
+    assert space.is_valid(X).all() and np.ptp(X[:, 1] - X[:, 0]) > 3
+    assert not space.is_valid(np.array([[0, 5.001]])).any()
+
+
+def test_an_equality_can_tie_a_choice_to_reals():
+    variables = {
+        "a": Choice(options=[0.1, 0.5, 3]),
+        "b": Real(bounds=(0, 1)),
+        "c": Real(bounds=(0, 1)),
+    }
+    space = Space(read_named(variables), named=True, rules="a + b + c == 1")
+    X = np.array(
+        [list(x.values()) for x in space.decode(space.sample(N, np.random.default_rng(0)))]
+    )
+    assert X.sum(axis=1) == pytest.approx(1, abs=1e-10)
+    assert np.mean(X[:, 0] == 0.1) == pytest.approx(0.9 / 1.4, abs=CLOSE)
+
+
 def test_a_switch_can_hold_a_real_at_exactly_zero():
     variables = read_named({"open": Binary(), "size": Real(bounds=(0, 50))})
     space = Space(variables, named=True, rules=["size <= 50 * open"])
     assert space.repair(np.array([[0, 17.3]])).tolist() == [[0, 0]]
+    assert drawn(space)[:, 0].mean() == pytest.approx(0.5, abs=CLOSE)
 
 
 def test_two_inequalities_can_make_an_equality():
@@ -193,3 +242,10 @@ def test_the_moves_generate_every_solution_of_an_equality(row):
 def test_rules_that_cannot_hold_are_named(variable, rules, words):
     with pytest.raises(ValueError, match=words):
         space_of(variable, 3, *rules)
+
+
+def test_rules_past_the_limits_are_refused():
+    with pytest.raises(ValueError, match="tie 201 variables"):
+        space_of(Real(bounds=(0, 1)), 201, "SUM == 1")
+    with pytest.raises(ValueError, match="1,001 comparisons"):
+        space_of(Real(bounds=(0, 1)), 1002, "ORDER")
