@@ -1,6 +1,5 @@
 """Random spaces with rules, and a check of their designs that shares no code with the package."""
 
-import math
 import operator
 from dataclasses import dataclass
 from itertools import product
@@ -71,7 +70,8 @@ class Study:
     def keeps_rules(self, x):
         for terms, sign, bound in self.linear:
             total = sum(a * x[name] for name, a in terms.items())
-            is_tie = math.isclose(total, bound, abs_tol=1e-9 if sign == "==" else 1e-12, rel_tol=0)
+            size = abs(bound) + sum(abs(a * x[name]) for name, a in terms.items())
+            is_tie = abs(total - bound) <= size * (1e-10 if sign == "==" else 1e-14)
             if not ("=" in sign if is_tie else SIGNS[sign](total, bound)):
                 return False
         return self.is_not_banned(x)

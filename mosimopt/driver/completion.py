@@ -14,8 +14,8 @@ from mosimopt.core.types import Array
 
 #: A run keeps other outputs of up to so many names.
 MAX_OTHER_OUTPUTS = 1000
-#: A simulator's own value for a formula may differ from it by this share.
-_AGREEMENT = 1e-6
+#: A simulator's own value for a formula may differ from it by this share, or this much.
+_AGREEMENT, _DUST = 1e-6, 1e-12
 
 
 class Completion:
@@ -40,7 +40,7 @@ class Completion:
         return replace(calls, outputs=outputs, others={r: o for r, o in others.items() if o})
 
     def _kept(self, given: Others, exact: Array) -> Others:
-        kept = {name: v for name, v in given.items() if v is not None and v == v}
+        kept: Others = {k: v for k, v in given.items() if v is not None and not math.isnan(v)}
         if len(kept) < len(given) and (dropped := [k for k, v in given.items() if v is None]):
             self._warn(
                 "not numbers",
@@ -48,25 +48,25 @@ class Completion:
                 "other such value will be. All numbers are kept.",
             )
         for k, name in enumerate(self._schema.formulas):
-            value = kept.pop(name, exact[k])
-            if not math.isclose(value, exact[k], rel_tol=_AGREEMENT, abs_tol=1e-12):
+            value = kept.pop(name, None)
+            if value is not None and not math.isclose(
+                value, exact[k], rel_tol=_AGREEMENT, abs_tol=_DUST
+            ):
                 self._warn(
                     "formula",
                     f"The simulator returns {name!r} = {value:g} where its formula gives "
                     f"{exact[k]:g}. The formula's values are used.",
                 )
-        if not self._names.issuperset(kept):
-            self._names.update(
-                [name for name in kept if name not in self._names][
-                    : MAX_OTHER_OUTPUTS - len(self._names)
-                ]
+        if self._names.issuperset(kept):
+            return kept
+        new = [name for name in kept if name not in self._names]
+        self._names.update(new[: MAX_OTHER_OUTPUTS - len(self._names)])
+        if not self._names.issuperset(new):
+            self._warn(
+                "too many",
+                f"The simulator returns more than {MAX_OTHER_OUTPUTS:,} different names. The later "
+                "ones are dropped.",
             )
-            if not self._names.issuperset(kept):
-                self._warn(
-                    "too many",
-                    f"The simulator returns more than {MAX_OTHER_OUTPUTS:,} different names. The "
-                    "later ones are dropped.",
-                )
         return {name: value for name, value in kept.items() if name in self._names}
 
     def _warn(self, kind: str, message: str) -> None:

@@ -166,7 +166,13 @@ class Run:
             )
         rows = [reader(row) for row in Y]
         outputs = np.array([row for row, _ in rows]).reshape(n, len(schema.outputs))
-        return outputs, {i: others for i, (_, others) in enumerate(rows) if others}
+        echoes = {str(v.name) for v in schema.space.variables}  # a table may repeat its designs
+        others = {
+            i: {name: value for name, value in given.items() if name not in echoes}
+            for i, (_, given) in enumerate(rows)
+            if given
+        }
+        return outputs, others
 
     def result(self) -> Result:
         """Return the result so far. A batch counts once it is wholly told or the run is closed."""

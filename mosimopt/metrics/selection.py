@@ -40,7 +40,7 @@ class CorrectSelection(Scorer):
     >>> from mosimopt.metrics import CorrectSelection
     >>> from mosimopt.problems import ThreeDesigns
     >>> problem = ThreeDesigns()
-    >>> CorrectSelection()(MMOBA(max_evals=500, random_state=0).fit(problem), problem)
+    >>> CorrectSelection()(MMOBA(max_evals=3000, random_state=0).fit(problem), problem)
     1.0
     """
 

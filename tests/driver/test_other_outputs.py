@@ -63,10 +63,14 @@ def test_they_pass_through_tell_and_formulas_need_not():
     run = RandomSearch(max_evals=8, random_state=0).start(problem)
     batch = run.ask()
     run.tell(batch[7], {"g": 2, "f": 0, "late": 5})
-    run.tell(batch[4:7], pd.DataFrame({"g": [2, 2, 2], "f": 0, "early": [1, np.nan, 3]}))
+    run.tell(
+        batch[4:7],
+        pd.DataFrame({"g": [2, 2, 2], "f": 0, "early": [1, np.nan, 3], "x1": batch.X[4:7, 0]}),
+    )
     run.tell(batch[2:4], [[0, 2], [0, 2]])
     run.tell(batch[:2], np.c_[[0, 0], -batch.X[:2], [2, 2]])
     seen = run.result().observations
+    assert "x1_" not in seen
     assert (seen["g"] == 2).all() and (seen["cost"] == -seen["x1"]).all()
     assert seen["early"].dropna().to_dict() == {4: 1, 6: 3} and seen["late"].dropna().to_dict() == {
         7: 5

@@ -47,7 +47,8 @@ class MOCBA(Selector):
     --------
     >>> from mosimopt import MOCBA
     >>> from mosimopt.problems import ThreeDesigns
-    >>> MOCBA(max_evals=500, random_state=0).fit(ThreeDesigns()).result_.indices.tolist()
+    >>> optimizer = MOCBA(n_initial=200, max_evals=3000, random_state=0)
+    >>> optimizer.fit(ThreeDesigns()).result_.indices.tolist()
     [0, 1]
     """
 

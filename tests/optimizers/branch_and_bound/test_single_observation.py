@@ -86,9 +86,9 @@ def test_pruned_samples_are_uniform_over_the_pruned_volume():
     assert stats.kstest(x[x >= 1 / 8], stats.uniform(1 / 8, 7 / 8).cdf).pvalue > 0.001
 
 
-@pytest.mark.parametrize(("n_pruned_samples", "found"), [(500, True), (0, False)])
+@pytest.mark.parametrize(("n_pruned_samples", "found"), [(30_000, True), (0, False)])
 def test_a_pruned_box_comes_back_when_it_gains_the_best_point(n_pruned_samples, found):
-    well = Function(lambda X: np.where(abs(X - 0.9) < 0.005, -1, X), [(0, 1)], 1)
+    well = Function(lambda X: np.where(abs(X - 0.9) < 0.0001, -1, X), [(0, 1)], 1)
     settings = {"sample_size": 3, "n_pruned_samples": n_pruned_samples, "average": False}
     first, second = run(well, max_iter=2, **settings)
     assert not first.regions.contains([[0.9]])[0]
