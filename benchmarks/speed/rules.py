@@ -13,8 +13,8 @@ from mosimopt import RTEA, AdaptiveParetoSearch, NSGA2Baseline, RandomSearch
 from mosimopt.problems import SimulationProblem
 from mosimopt.variables import Choice, Integer, Real
 
-N_SEEDS = 3
-BUDGETS = {AdaptiveParetoSearch: 600, RTEA: 5000, NSGA2Baseline: 2000, RandomSearch: 20_000}
+SEED, REPEATS = 1000, 7
+BUDGETS = {AdaptiveParetoSearch: 600, RTEA: 3000, NSGA2Baseline: 2000, RandomSearch: 20_000}
 
 
 def clinic(*, with_rules: bool) -> SimulationProblem:
@@ -36,13 +36,16 @@ def clinic(*, with_rules: bool) -> SimulationProblem:
     return SimulationProblem(treat, variables, 2, rules=rules if with_rules else ())
 
 
-def own_seconds(cls: type, budget: int, problem: SimulationProblem, n_seeds: int) -> float:
-    """Return the time of some fits, less that of as many bare calls of the simulator."""
-    optimizers = [cls(max_evals=budget, random_state=seed) for seed in range(n_seeds)]
-    total = sum(seconds(partial(optimizer.fit, problem), repeats=2) for optimizer in optimizers)
-    x, rng = optimizers[0].result_.X[0], np.random.default_rng(0)
-    bare = seconds(lambda: [problem.simulator(x, rng) for _ in range(budget)], repeats=2)
-    return total - n_seeds * bare
+def own_seconds(cls: type, budget: int, problems: list[Any], repeats: int) -> list[float]:
+    """Return the time of a fit to each problem, less that of as many bare simulator calls.
+
+    The problems take turns, so that a busy moment of the machine favours neither.
+    """
+    optimizer, rng = cls(max_evals=budget, random_state=SEED), np.random.default_rng(0)
+    turns = [[seconds(partial(optimizer.fit, p)) for p in problems] for _ in range(repeats)]
+    x, simulator = optimizer.result_.X[0], problems[0].simulator
+    bare = seconds(lambda: [simulator(x, rng) for _ in range(budget)], repeats)
+    return (np.min(turns, axis=0) - bare).tolist()
 
 
 def main() -> None:
@@ -59,18 +62,11 @@ def main() -> None:
             (f"{name}: seconds to state the rules", seconds(partial(make, with_rules=True)))
         )
         for cls, budget in BUDGETS.items():
-            settings = (cls, 50 if quick else budget)
-            ruled, free = (
-                own_seconds(*settings, make(with_rules=on), 1 if quick else N_SEEDS)
-                for on in (True, False)
-            )
-            rows.append((f"{name}: {cls.__name__}, time with rules over without", ruled / free))
-            rows.append(
-                (
-                    f"{name}: {cls.__name__}, microseconds added to a call",
-                    1e6 * (ruled - free) / (N_SEEDS * budget),
-                )
-            )
+            calls, pair = 50 if quick else budget, [make(with_rules=on) for on in (True, False)]
+            ruled, free = own_seconds(cls, calls, pair, 1 if quick else REPEATS)
+            label = f"{name}: {cls.__name__}"
+            rows.append((f"{label}, time with rules over without", ruled / free))
+            rows.append((f"{label}, microseconds added to a call", 1e6 * (ruled - free) / calls))
     report("rules_speed", rows, save=not quick)
 
 

@@ -1,5 +1,7 @@
 """The nearest point of a polytope that has the same integers."""
 
+from contextlib import suppress
+
 import numpy as np
 from scipy.linalg import null_space, pinv
 from scipy.optimize import nnls
@@ -62,16 +64,15 @@ class Projection:
         excess = Z @ G.T - h
         margins = self._margins(Z, excess)
         dust = _DUST * np.abs(Z * ~self._polytope.is_integer).max(axis=1, keepdims=True)
-        for row in np.flatnonzero((excess + margins > 0).any(axis=1)):
-            # Where the polytope is flat there is no room for a margin, and rounding needs a little.
-            for margin in (margins[row], 0.0, -dust[row] / 8):
-                move = self._shortest_move(excess[row] + margin)
-                if (
-                    move is not None
-                    and (excess[row] + G @ move <= dust[row] + self._tolerance).all()
-                ):
-                    Z[row] += move
-                    break
+        rows = np.flatnonzero((excess + margins > 0).any(axis=1))
+        # Where the polytope is flat there is no room for a margin, and rounding needs a little.
+        for margin in (margins, 0 * dust, -dust / 8):
+            if not len(rows):
+                break
+            moves = self._shortest_moves(excess[rows] + margin[rows])
+            is_inside = (excess[rows] + moves @ G.T <= dust[rows] + self._tolerance).all(axis=1)
+            Z[rows[is_inside]] += moves[is_inside]
+            rows = rows[~is_inside]
         return np.where(dust > Z, 0.0, np.where(top - dust < Z, top, Z))
 
     def _margins(self, Z: Array, excess: Array) -> Array:
@@ -86,20 +87,20 @@ class Projection:
             np.minimum.at(margins.T, one, room.T / 4)
         return margins
 
-    def _shortest_move(self, excess: Array) -> Array | None:
-        size = excess.max()  # scaled to it, a tiny excess is removed as exactly as a large one
-        if size <= 0:
-            return np.zeros(self.basis.shape[1])
-        system, target = self._system.copy(), np.zeros(len(self._system))
-        system[-1], target[-1] = np.maximum(excess / size, -1 / _VANISHING), 1.0
-        try:
-            weights, _ = nnls(system, target, maxiter=_NNLS_STEPS * len(excess))
-        except RuntimeError:
-            return None
-        residual = system @ weights - target
-        if -residual[-1] < _VANISHING:
-            return None
-        return (size * residual[:-1] / -residual[-1]) @ self.basis
+    def _shortest_moves(self, excess: Array) -> Array:
+        """Return the shortest move that removes each row of excesses, or NaN if there is none."""
+        size = excess.max(axis=1, keepdims=True)  # scaled, a tiny one is removed just as exactly
+        scaled = np.maximum(excess / np.where(size > 0, size, 1), -1 / _VANISHING)
+        system, target = self._system.copy(), np.eye(len(self._system))[-1]
+        weights = np.full(excess.shape, np.nan)
+        for row, last in enumerate(scaled):
+            system[-1] = last
+            with suppress(RuntimeError):
+                weights[row] = nnls(system, target, maxiter=_NNLS_STEPS * len(last))[0]
+        left = 1 - (weights * scaled).sum(axis=1, keepdims=True)
+        return (
+            size * weights @ system[:-1].T / np.where(left < _VANISHING, np.nan, left) @ self.basis
+        )
 
 
 def _opposed(of_reals: Array) -> tuple[Array, ...]:
