@@ -7,10 +7,10 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from mosimopt.core.variable import Variable
 
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.space import Space
+from mosimopt.core.variable import Variable
 from mosimopt.models.estimates import Estimates
 from mosimopt.optimizers.adaptive.confirmation import kept_nondominated
 from mosimopt.optimizers.adaptive.geometry import cover, credible, extent, gap, spread, widen
