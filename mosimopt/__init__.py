@@ -1,5 +1,6 @@
 """Multi-objective simulation optimization: real trade-offs from few noisy simulator calls."""
 
+from mosimopt import exceptions as exceptions
 from mosimopt.analysis.metamodel import Metamodel
 from mosimopt.analysis.reopening import read_result
 from mosimopt.comparison.runner import compare

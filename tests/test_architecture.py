@@ -58,7 +58,7 @@ def test_every_package_has_a_place_in_the_order():
 @pytest.mark.parametrize("layer", MAY_IMPORT)
 def test_a_layer_imports_only_those_below_it(layer):
     used = {f"{module}.".split(".")[1] for module in imported_by(layer)}
-    assert used - {layer} <= MAY_IMPORT[layer]
+    assert used - {layer, "exceptions"} <= MAY_IMPORT[layer]
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """A fast stand-in for the simulator, to ask what matters and what if."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
@@ -18,6 +17,8 @@ from mosimopt.analysis.study import Study, read_study
 from mosimopt.core.names import counted, positions
 from mosimopt.core.parameters import BOOLEAN, RANDOM_STATE, one_of
 from mosimopt.core.types import Array, RandomState
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.models.embedding import Embedding
 from mosimopt.optimizers.adaptive.search import one_thread
 from mosimopt.results.designs import valid_designs
@@ -129,12 +130,12 @@ class Metamodel(BaseEstimator):
                 self._is_allowed = outside_avoided_parts(self._space, self._X, rng)
             self.importances_ = self._importances(rng)
         if poor := [name for name in names if self.importances_[name].isna().all()]:
-            warnings.warn(
+            warn(
                 f"The model is too poor to explain {poor}: it accounts for under "
                 f"{_LEAST_EXPLAINED:.0%} of the variation between designs that it has not seen, so "
                 "it gives no importances, and no promise holds for its standard errors. Noise or a "
                 "penalty may hide the effects, or more designs are needed.",
-                stacklevel=2,
+                ConfidenceWarning,
             )
         return self
 
@@ -203,7 +204,7 @@ class Metamodel(BaseEstimator):
             ) + " The data say too little of the rest." * (self.region == "auto")
         if (of_near if is_near else of_all) > _KNOWN and self._is_good.any():
             self.region_ += " The data cover them poorly, so the shares are rough."
-            warnings.warn(self.region_, stacklevel=4)
+            warn(self.region_, ConfidenceWarning)
         if self._space.rules is not None:
             self.region_ += " A variable counts only for what the rules let it change on its own."
         if lost := self._study.schema.lost_rules:
@@ -245,10 +246,10 @@ class Metamodel(BaseEstimator):
             (self._is_far(points), "lie far from every simulated design"),
         ):
             if marked.any():
-                warnings.warn(
+                warn(
                     f"{marked.sum()} of the {len(points)} designs {words} (the first is number "
                     f"{marked.argmax()}). No promise holds for their predictions.",
-                    stacklevel=2,
+                    ConfidenceWarning,
                 )
         mean, se = self._predict(points)
         return (mean, se) if return_std else mean

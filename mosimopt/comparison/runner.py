@@ -16,7 +16,9 @@ from tqdm import tqdm
 from mosimopt.comparison.table import RESERVED_COLUMNS, Comparison, Key, Record
 from mosimopt.core.parameters import N_JOBS, RANDOM_STATE, integer
 from mosimopt.core.types import RandomState
+from mosimopt.core.warn import FailureWarning, warn
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.metrics.base import Scorer
 from mosimopt.metrics.indicators import FrontError
 from mosimopt.metrics.judge import Judge
@@ -111,7 +113,7 @@ def compare(
         for key, record in tqdm(_run_all(jobs, n_jobs), total=len(jobs), disable=not verbose):
             records[key] = record
     except KeyboardInterrupt:
-        warnings.warn(f"Interrupted after {len(records)} of {len(jobs)} runs.", stacklevel=2)
+        warn(f"Interrupted after {len(records)} of {len(jobs)} runs.", SimulationWarning)
     ordered = {key: records[key] for key in jobs if key in records}
     comparison = Comparison(ordered, dict(problems), dict(scoring), seeds)
     _report(ordered)
@@ -147,16 +149,15 @@ def _report(records: Mapping[Key, Record]) -> None:
     """Pass on, once each, what the runs warned of and failed with."""
     notes = {note: key for key, record in records.items() for note in record.warnings}
     for note, key in list(notes.items())[:_MAX_NOTES]:
-        warnings.warn(f"In run {key}: {note}", stacklevel=3)
+        warn(f"In run {key}: {note}", SimulationWarning)
     if len(notes) > _MAX_NOTES:
-        warnings.warn(f"The runs gave {len(notes) - _MAX_NOTES} more warnings.", stacklevel=3)
+        warn(f"The runs gave {len(notes) - _MAX_NOTES} more warnings.", SimulationWarning)
     failed = [(key, record.failure) for key, record in records.items() if record.failure]
     if failed:
-        warnings.warn(
+        warn(
             f"{len(failed)} of {len(records)} runs failed; see failures. The first is "
             f"{failed[0][0]}: {failed[0][1]}",
-            RuntimeWarning,
-            stacklevel=3,
+            FailureWarning,
         )
 
 

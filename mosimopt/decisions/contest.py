@@ -1,6 +1,5 @@
 """The sequential procedure behind ``decide``. ``proofs`` has its promise, ``outlook`` its aim."""
 
-import warnings
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,11 +7,13 @@ import numpy as np
 from mosimopt.core.evidence import Difference
 from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.decisions.candidates import Candidates, Guess
 from mosimopt.decisions.outlook import Outlook, updated
 from mosimopt.decisions.pairing import Rounds
 from mosimopt.decisions.proofs import ANYTIME_SCALE, Proofs
 from mosimopt.decisions.statements import promise, refusal, unfinished
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.results.bounds import with_evidence
 from mosimopt.results.preference import NO_KNEE, Preference, Scale
 from mosimopt.statistics.intervals import LEAST_FOR_SKEW
@@ -127,7 +128,7 @@ class Contest(Search):
         F = (mean * schema.signs)[is_known & (excess <= excess[is_known].min()), :m]
         self._scale = Scale.of(F, np.where(spread[:m] > 0, spread[:m], 1.0))
         if preference.weights is None and not self._scale.has_knee and m > 1 and len(F) > 1:
-            warnings.warn(NO_KNEE, stacklevel=2)
+            warn(NO_KNEE, ConfidenceWarning)
         confidence, self._has_begun = self.question.confidence, True
         self.proofs = Proofs(schema, self.candidates, preference, confidence, self._least_calls)
         self._look()

@@ -1,7 +1,6 @@
 """What the driver adds to calls and to answers: formulas, and the simulator's other outputs."""
 
 import math
-import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -11,6 +10,8 @@ from mosimopt.core.ledger import OK, Ledger
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.statistics.intervals import allowing_for_events
 
 #: A run keeps other outputs of up to so many names.
@@ -73,7 +74,7 @@ class Completion:
     def _warn(self, kind: str, message: str) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
-            warnings.warn(message, stacklevel=2)
+            warn(message, DataWarning)
 
 
 def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = None) -> Answer:

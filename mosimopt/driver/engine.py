@@ -2,7 +2,6 @@
 
 import math
 import time
-import warnings
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
@@ -15,12 +14,14 @@ from mosimopt.core.calls import PURPOSES, Calls, Failure
 from mosimopt.core.ledger import Ledger
 from mosimopt.core.search import Answer, Context
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.driver.batches import OPEN, Plan, Rows
 from mosimopt.driver.completion import Completion, completed_answer
 from mosimopt.driver.failures import FailureWatch, failure_at
 from mosimopt.driver.journalling import open_journal
 from mosimopt.driver.progress import Progress
 from mosimopt.driver.setup import Callback, JournalPath, Setup
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
 from mosimopt.results.summary import why_empty
@@ -332,7 +333,7 @@ class Driver:
             self._release()
         if orderly and (n_evals := self.ledger.n_evals) and not len(self._final.F):
             reason = self.search.why_empty(answer) or why_empty(self.schema, answer, n_evals)
-            warnings.warn(reason, stacklevel=2)
+            warn(reason, ConfidenceWarning)
 
     def _close_executor(self) -> None:
         executor, self._executor = self._executor, None

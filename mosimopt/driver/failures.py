@@ -1,12 +1,11 @@
 """What a failed replication means for the run."""
 
-import warnings
-
 import numpy as np
 
 from mosimopt.core.ledger import FAILED
 from mosimopt.core.names import shown_design
 from mosimopt.core.types import Array
+from mosimopt.core.warn import FailureWarning, warn
 from mosimopt.simulation.errors import SimulationError
 
 # A run gives up after unbroken failures at this many points, or after this many calls.
@@ -52,11 +51,10 @@ class FailureWatch:
         first = self.last is None
         self.last = failure
         if first:
-            warnings.warn(
+            warn(
                 f"{failure}\nThis and later failures are skipped, and count against the budget. "
                 "See n_failed and observations in the result.",
-                RuntimeWarning,
-                stacklevel=2,
+                FailureWarning,
             )
 
     @property

@@ -1,6 +1,5 @@
 """The base class of every optimizer."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
@@ -17,12 +16,14 @@ from mosimopt.core.parameters import BOOLEAN, CALLABLE, NONE, Rule, integer, num
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
+from mosimopt.core.warn import warn
 from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.asynchronous import AsynchronousDriver
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.pymoo_bridge import PymooAlgorithm
 from mosimopt.driver.run import Run
 from mosimopt.driver.setup import Callback, JournalPath, Setup
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.simulation.signals import termination_as_interrupt
 
 
@@ -235,10 +236,10 @@ def _run_to_an_end(driver: Driver) -> None:
         driver.run()
     except KeyboardInterrupt:
         driver.stop("interrupted")
-        warnings.warn(
+        warn(
             f"Interrupted after {driver.ledger.n_evals} simulator calls. result_ holds the answer "
             "so far.",
-            stacklevel=3,
+            SimulationWarning,
         )
     finally:
         driver.stop("error")  # has no effect on a run that has ended

@@ -1,6 +1,5 @@
 """The front that a run found."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,7 +14,9 @@ from mosimopt.core.names import positions
 from mosimopt.core.parameters import NONE, Rule, number
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.plotting.layers import BASELINE, DECISION, ESTIMATE, NOT_SELECTED, TRIED, Layer, Stack
 from mosimopt.plotting.marks import (
     baseline_outputs,
@@ -185,10 +186,10 @@ def _truth(result: Result, problem: Problem | None) -> tuple[Array | None, Array
         )
     front, values = known_front(problem), known_values(result, problem)
     if front is None and values is None and len(result.F):
-        warnings.warn(
+        warn(
             "Neither the true front nor the true values of this problem are known, so only the "
             "estimates are drawn. For unbiased ones, plot confirm(result, problem).",
-            stacklevel=3,
+            ConfidenceWarning,
         )
     return front, values
 

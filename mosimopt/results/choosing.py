@@ -1,7 +1,5 @@
 """Choosing one solution of a result, without simulator calls."""
 
-import warnings
-
 import numpy as np
 
 from mosimopt.core.dominance import is_feasible, nondominated
@@ -10,6 +8,8 @@ from mosimopt.core.parameters import NONE, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.results.bounds import output_bounds, output_estimates, unpromised
 from mosimopt.results.observations import Observations
 from mosimopt.results.preference import NO_KNEE, Preference, Scale
@@ -46,7 +46,7 @@ def chosen_row(
         raise ValueError(reasons + _advice(schema, answer, observations, preference))
     rows, scale = rows[nondominated(F[rows])], Scale.of(F[feasible])
     if preference.weights is None and not scale.has_knee and (F[rows] != F[rows[0]]).any():
-        warnings.warn(NO_KNEE, stacklevel=3)
+        warn(NO_KNEE, ConfidenceWarning)
     loss = scale.loss(F, preference.weights)
     row = int(rows[np.lexsort((scale.losses(F[rows]).sum(axis=1), loss[rows]))[0]])
     gains = loss[row] - loss[feasible & (loss < loss[row])]
@@ -71,7 +71,7 @@ def _bounds(
             f"Use {_DECIDE}, or choose from confirm(result, problem)."
         )
     if reason := unpromised(schema, answer):
-        warnings.warn(reason, stacklevel=4)
+        warn(reason, ConfidenceWarning)
     return low, high
 
 
@@ -122,8 +122,8 @@ def _point_to_better(
     at_worst = scale.loss((mean * schema.signs + half)[:, :m], preference.weights)
     is_better = preference.is_met(mean - half, mean + half) & (at_worst < loss - _COARSE_STEP / 2)
     if is_better.any():
-        warnings.warn(
+        warn(
             f"The solutions are far apart at this limit. {counted(is_better.sum(), 'design')} that "
             f"the run simulated kept the limits and did better. {_WIDER}",
-            stacklevel=4,
+            ConfidenceWarning,
         )

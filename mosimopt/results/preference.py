@@ -1,7 +1,6 @@
 """What a user wants of one design: limits to keep, and a loss to make small."""
 
 import math
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,6 +13,8 @@ from mosimopt.core.names import position
 from mosimopt.core.parameters import Rule, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 
 #: How far a knee must stand out from the front's ends, in shares of the objectives' ranges.
 _LEAST_BULGE = 0.05
@@ -133,9 +134,9 @@ def _read_limits(given: Any, schema: Schema) -> list[Limit]:
         limit = Limit(name, column, "<=" if sign > 0 else ">=", float(bound))
         for stated in (x for x in own if x.sign == sign):
             if sign * (limit.bound - stated.bound) > 0:
-                warnings.warn(
+                warn(
                     f"The problem's own limit {stated} is tighter than {limit}, and still holds.",
-                    stacklevel=4,
+                    DataWarning,
                 )
             limits.remove(stated)
             limit = min(stated, limit, key=lambda x: sign * x.bound)

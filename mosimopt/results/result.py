@@ -1,6 +1,5 @@
 """What a run returns."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -16,6 +15,8 @@ from mosimopt.core.parameters import number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.results.bounds import (
     difference_frame,
     output_bounds,
@@ -161,7 +162,7 @@ class Result:
         """
         number(0, 1).check("confidence", confidence)
         if reason := unpromised(self._schema, self._answer):
-            warnings.warn(reason, stacklevel=2)
+            warn(reason, ConfidenceWarning)
         low, high = output_bounds(self._schema, self._answer, (1 - confidence) / 2)
         return low[:, : self._schema.n_obj], high[:, : self._schema.n_obj]
 

@@ -4,7 +4,6 @@ import math
 import signal
 import threading
 import time
-import warnings
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,6 +13,8 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.names import counted, shown_design
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.simulation import traits
 from mosimopt.simulation.generators import restored_generators
 from mosimopt.simulation.inbox import Inbox, Outcome
@@ -78,11 +79,11 @@ class Executor:
         self._needs_waking = self.workers.blocks and deadline < math.inf
         if self._needs_waking and not can_handle(WAKE):
             self._needs_waking = False
-            warnings.warn(
+            warn(
                 "max_time cannot end a call that hangs here, on Windows or outside the main "
                 "thread. "
                 "Set timeout too, which runs the calls in another process.",
-                stacklevel=2,
+                SimulationWarning,
             )
         if save is not None or self._needs_waking:
             threading.Thread(
@@ -157,10 +158,10 @@ class Executor:
                 f"{counted(len(tasks), 'call')} had to be given up, such as that at "
                 f"x={shown_design(tasks[0].X[0])} with seed={tasks[0].seeds[0]}."
             )
-        warnings.warn(
+        warn(
             f"max_time has passed, and a grace of {time.time() - self._deadline:.0f} seconds. "
             f"{which} Set timeout to count a call that hangs as failed, and go on.",
-            stacklevel=2,
+            SimulationWarning,
         )
 
     def beat(self) -> None:

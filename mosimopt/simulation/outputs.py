@@ -2,7 +2,6 @@
 
 import operator
 import reprlib
-import warnings
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
 from decimal import Decimal
@@ -17,6 +16,8 @@ from mosimopt.core.ledger import FAILED, INFEASIBLE
 from mosimopt.core.limits import Limit
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.simulation.errors import OutputError
 
 #: The key of ``out`` under which mosimopt's own problems pass on other outputs, by row.
@@ -125,11 +126,11 @@ class RowReader:
                 )
         for i in self._gaps if row.ndim else ():
             if isinstance(given[i], bool | np.bool_):
-                warnings.warn(
+                warn(
                     f"Constraint {names[i]!r} is a boolean, so True counts as 1 and means "
                     "violated. Return a number that is at most 0 where the constraint holds, or "
                     f"limit the share of True, as in constraints={{{names[i]!r}: '>= 0.95'}}.",
-                    stacklevel=1,
+                    DataWarning,
                 )
         return row.reshape(-1)
 

@@ -1,11 +1,12 @@
 """Whether a journal's observations are of the simulator that is about to add to them."""
 
-import warnings
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.storage.description import difference
 from mosimopt.storage.journal_format import Contents, Header
 
@@ -39,11 +40,11 @@ def warn_of_changes(path: Path, stored: Contents, header: Header) -> None:
             changed, n_stale = changed | dict.fromkeys(parts), n_stale + n_calls
     if changed:
         more = f" and {len(changed) - _MOST_NAMED} more" if len(changed) > _MOST_NAMED else ""
-        warnings.warn(
+        warn(
             f"The simulator has changed since {n_stale:,} calls in the journal '{path}' were made: "
             f"{', '.join(list(changed)[:_MOST_NAMED])}{more}. They are used all the same. If the "
             "change affects its outputs, start a new journal.",
-            stacklevel=2,
+            SimulationWarning,
         )
 
 

@@ -4,7 +4,6 @@ import os
 import sqlite3
 import threading
 import time
-import warnings
 from collections import deque
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -18,6 +17,8 @@ from mosimopt.core.calls import Calls
 from mosimopt.core.ledger import FAILED, row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
 from mosimopt.storage import journal_format
 from mosimopt.storage.answers import describe_result
@@ -133,10 +134,10 @@ class Journal:
             del self._index[key]
         is_valid = space.holds(stored.codes[rows])
         if not is_valid.all():
-            warnings.warn(
+            warn(
                 f"{(~is_valid).sum()} calls in the journal '{self._path}' are left out: the "
                 "problem no longer allows their designs.",
-                stacklevel=2,
+                DataWarning,
             )
         rows = rows[is_valid]
         is_own = not fit or stored.fits[fit - 1].optimizer["name"] == self._header.optimizer["name"]
@@ -165,13 +166,13 @@ class Journal:
     def _warn_if_diverged(self) -> None:
         self._warned = True
         if self._header.purpose == "search" and self._unasked.any():
-            warnings.warn(
+            warn(
                 f"This run has diverged from the journal '{self._path}': it needs new "
                 f"replications while {self._unasked.sum()} stored ones are unused. The settings, "
                 "the budget, the seed or the code may differ. Every stored observation is kept, "
                 "and is reused if the run asks for it. To build on all of them, resume this file "
                 "with AdaptiveParetoSearch.",
-                stacklevel=2,
+                DataWarning,
             )
 
     def add(self, X: Array, seeds: Array, calls: Calls) -> None:

@@ -1,7 +1,6 @@
 """Observations from earlier runs, for a warm start."""
 
 import os
-import warnings
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,8 @@ from mosimopt.core.ledger import FAILED, INFEASIBLE, OK
 from mosimopt.core.parameters import Rule
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
 from mosimopt.storage.journal_format import FAILURE_KINDS
 from mosimopt.storage.reading import read_journal
@@ -64,10 +65,10 @@ def read_with_others(
 
     status = np.where(np.isin(status, _FAILED), "failed", status)
     if unknown := sorted(set(status.tolist()) - {"failed", "infeasible", *_WORKED}):
-        warnings.warn(
+        warn(
             f"{table.title} has the statuses {unknown!s:.200}, which are taken as 'ok'. Write "
             "'failed' for a call whose values are not to be used.",
-            stacklevel=2,
+            DataWarning,
         )
     inside, is_explained = space.holds(codes), np.isin(status, ("failed", "infeasible"))
     usable = inside & np.isfinite(values[:, ~schema.is_exact]).all(axis=1) & ~is_explained

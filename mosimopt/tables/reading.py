@@ -2,7 +2,6 @@
 
 import os
 import re
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -14,6 +13,8 @@ import pandas as pd
 from mosimopt.core.names import counted
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.tables.cells import Read, marks_shown, read_numbers, read_options
 from mosimopt.tables.grid import Grid, grid_of
 from mosimopt.tables.header import Column, places
@@ -196,7 +197,7 @@ def _leave_out(title: str, rows: Array, reasons: Mapping[str, Array]) -> None:
             parts.append(f"{'row' if n == 1 else 'rows'} {named}{more} ({reason})")
     if parts:
         n = int(np.any(list(reasons.values()), axis=0).sum())
-        warnings.warn(
+        warn(
             f"{n} of the {len(rows)} rows of {title} are left out: {'; '.join(parts)}.",
-            stacklevel=3,
+            DataWarning,
         )

@@ -7,6 +7,8 @@ import numpy as np
 
 from mosimopt.core.names import counted
 from mosimopt.core.types import TINY, Array
+from mosimopt.core.warn import Notice
+from mosimopt.exceptions import ConfidenceWarning, DataWarning, SimulationWarning
 from mosimopt.models.observations import Observations
 from mosimopt.models.signal import has_signal
 from mosimopt.models.surrogate import Surrogate
@@ -25,10 +27,10 @@ _N_LATEST = 2000
 _WILD_LOG_NOISE = 2.0
 
 
-def complaints(outputs: Outputs, surrogate: Surrogate | None, n_obj: int) -> Iterator[str]:
+def complaints(outputs: Outputs, surrogate: Surrogate | None, n_obj: int) -> Iterator[Notice]:
     """Yield a sentence or two for each thing that the user should know of."""
     data = outputs.data
-    yield from _stray_codes(outputs)
+    yield from ((message, DataWarning) for message in _stray_codes(outputs))
     if len(data.U) < 2:  # with every variable fixed there is no signal to find
         return
     has_starved = 0 < data.n.sum() < _STARVED * data.n_calls
@@ -38,7 +40,8 @@ def complaints(outputs: Outputs, surrogate: Surrogate | None, n_obj: int) -> Ite
         yield (
             f"Only {data.n.sum():,} of {counted(data.n_calls, 'simulator call')} gave values, at "
             f"{counted(int((data.n > 0).sum()), 'design')}, too few to search from. State "
-            "what makes a design valid in rules, or give valid designs as x0."
+            "what makes a design valid in rules, or give valid designs as x0.",
+            SimulationWarning,
         )
         return
     causes: dict[str, list[str]] = {}
@@ -48,7 +51,8 @@ def complaints(outputs: Outputs, surrogate: Surrogate | None, n_obj: int) -> Ite
         yield (
             f"AdaptiveParetoSearch found no signal above the noise in {names} after "
             f"{counted(data.n_calls, 'simulator call')}, so the solutions may be arbitrary there. "
-            f"{cause}"
+            f"{cause}",
+            ConfidenceWarning,
         )
 
 

@@ -1,6 +1,5 @@
 """The stages of a run: a first design, the search, the validation, and the confirmation."""
 
-import warnings
 import zlib
 from contextlib import AbstractContextManager
 from dataclasses import replace
@@ -14,6 +13,8 @@ from mosimopt.core.names import counted
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.models.common_streams import assign_streams
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.estimates import Estimates
@@ -205,7 +206,7 @@ class AdaptiveSearch(Search):
         self.audit, objection = None, audit.objection(self.outputs)
         if note := objection or UNCHECKED * (not audit.can_judge(self.data)):
             self.notes += (note,)
-            warnings.warn(note, stacklevel=2)
+            warn(note, DataWarning)
         if not objection:
             self.notes += (f"It also used {counted(audit.prior.counts.sum(), 'earlier call')}.",)
             self._take_in(audit.prior)
@@ -311,7 +312,7 @@ class AdaptiveSearch(Search):
     def _warn(self) -> None:
         surrogate = None if self.state is None else self.state.surrogate
         for complaint in complaints(self.outputs, surrogate, self.n_obj):
-            warnings.warn(complaint, stacklevel=2)
+            warn(*complaint)
 
 
 def shared_equally(U: Array, budget: int) -> Batch:

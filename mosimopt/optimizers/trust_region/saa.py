@@ -1,6 +1,5 @@
 """The estimator of the SAA trust-region method: its parameters and their checks."""
 
-import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar
@@ -12,8 +11,10 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.optimizer import Optimizer
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.optimizers.trust_region.design import design_size
 from mosimopt.optimizers.trust_region.settings import SAMPLE_SIZE, Schedule, Settings, size_at
 from mosimopt.optimizers.trust_region.steps import TrustRegionSearch
@@ -134,12 +135,12 @@ class SAATrustRegion(Optimizer):
 
     def _search(self, context: Context) -> Search:
         if not context.controls_noise:
-            warnings.warn(
+            warn(
                 "SAATrustRegion relies on common random numbers, but this problem gives no control "
                 "of its noise, so replications are independent and the models may fit noise. Use a "
                 "SimulationProblem that draws from its rng, or AdaptiveParetoSearch. If the "
                 "problem has no noise, sample_size=1 is enough.",
-                stacklevel=5,
+                SimulationWarning,
             )
         settings = Settings(
             sample_size=self.sample_size,

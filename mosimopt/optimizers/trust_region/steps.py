@@ -1,6 +1,5 @@
 """The eight steps of Kim and Ryu (2011), Section 3.3. Lengths are in the unit cube."""
 
-import warnings
 from typing import Literal
 
 import numpy as np
@@ -8,6 +7,8 @@ import numpy as np
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.optimizers.trust_region.design import composite_design, design_size
 from mosimopt.optimizers.trust_region.functions import Functions
 from mosimopt.optimizers.trust_region.isolation import most_isolated
@@ -87,10 +88,10 @@ class TrustRegionSearch(Search):
         """Start at the point, or try a random one if it has no values."""
         if not self.sample.is_usable(ids).all():
             if len(self.ledger) == 1 and self.settings.x0 is not None:
-                warnings.warn(
+                warn(
                     f"x0={self.settings.x0!r} is infeasible or failed in every replication, so "
                     "SAATrustRegion starts from a random point.",
-                    stacklevel=2,
+                    SimulationWarning,
                 )
             return self._wait_for("start", self.space.sample(1, self.rng))
         self.sample.replications(ids)

@@ -1,13 +1,14 @@
 """Which workers a run gets."""
 
 import os
-import warnings
 from functools import partial
 from typing import Any
 
 import joblib
 from joblib.parallel import get_active_backend
 
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import SimulationWarning
 from mosimopt.simulation import traits
 from mosimopt.simulation.inbox import Inbox
 from mosimopt.simulation.task import Caller
@@ -70,17 +71,17 @@ def _refuse_timeout(timeout: float | None, where: str) -> None:
 
 def _warn_of_threads(caller: Caller, timeout: float | None) -> None:
     if timeout is not None:
-        warnings.warn(
+        warn(
             "A thread cannot be stopped. A call that passes its timeout counts as failed, but goes "
             "on running until the program ends. Processes, the default for n_jobs, can stop it.",
-            stacklevel=2,
+            SimulationWarning,
         )
     if caller.generators:
-        warnings.warn(
+        warn(
             "The threads share a random generator that the simulator keeps, so its noise does not "
             "follow from the seeds and the run cannot be repeated. Draw from the rng that it is "
             "given, or use processes.",
-            stacklevel=2,
+            SimulationWarning,
         )
 
 
