@@ -28,6 +28,7 @@ nav:
   - Rules, scales, formulas and limits: rules.md
   - Tables: tables.md
   - Long runs: long-runs.md
+  - "The journal's format": journal-format.md
   - Understanding a result: understanding.md
   - From a front to a decision: decisions.md
   - How far to trust it: confidence.md

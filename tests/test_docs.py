@@ -48,7 +48,15 @@ def test_benchmark_commands_lead_to_programs(page):
 
 
 @pytest.mark.parametrize(
-    "module", [mosimopt, mosimopt.problems, mosimopt.variables, mosimopt.metrics, mosimopt.plotting]
+    "module",
+    [
+        mosimopt,
+        mosimopt.exceptions,
+        mosimopt.problems,
+        mosimopt.variables,
+        mosimopt.metrics,
+        mosimopt.plotting,
+    ],
 )
 def test_the_reference_lists_every_public_name(module):
     reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")

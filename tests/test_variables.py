@@ -1,5 +1,6 @@
 """Scales, steps, orders and conditions, here and under pymoo's own algorithms."""
 
+import copy
 import pickle
 from decimal import Decimal
 
@@ -14,6 +15,8 @@ from pymoo.core.problem import ElementwiseProblem
 from pymoo.operators.survival.rank_and_crowding import RankAndCrowding
 from pymoo.optimize import minimize
 from scipy import stats
+from sklearn.base import clone
+from sklearn.linear_model import Lasso, Ridge
 
 from mosimopt import RTEA, EqualAllocation, RandomSearch, SingleObservationMOPBnB
 from mosimopt.plotting import plot_regions
@@ -177,3 +180,18 @@ def test_small_values_on_a_log_scale_are_printed_and_inactive_ones_not_plotted()
     ax = plot_regions(result)
     (points,) = [line.get_xydata() for line in ax.lines if line.get_gid() == "solutions"]
     assert ax.get_yscale() == "log" and (np.isnan(points[:, 1]) == (points[:, 0] == 0)).all()
+
+
+class Policy:
+    def __init__(self, level):
+        self.level = level
+
+
+@pytest.mark.parametrize("options", [[Ridge(), Ridge(2), Lasso()], [Policy(1), Policy(2)]])
+@pytest.mark.parametrize("copied", [clone, copy.deepcopy])
+def test_a_copy_of_an_optimizer_finds_the_option_that_its_x0_names(options, copied):
+    problem = SimulationProblem(lambda x, rng: 0, {"model": Choice(options=options)}, 1)
+    search = copied(RandomSearch(x0={"model": options[1]}, max_evals=1))
+    assert search.fit(problem).result_.X[0]["model"] is options[1]
+    with pytest.raises(ValueError, match="has no option"):
+        search.set_params(x0={"model": type(options[1])(3)}).fit(problem)

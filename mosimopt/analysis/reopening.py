@@ -17,8 +17,9 @@ from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
 from mosimopt.storage.answers import read_answer
 from mosimopt.storage.description import stored_schema
-from mosimopt.storage.journal_format import Contents, Header, read_contents
+from mosimopt.storage.journal_format import read_contents
 from mosimopt.storage.prior import as_prior
+from mosimopt.storage.records import Contents, Header
 
 _N_SOLUTIONS = 100
 #: A history that is worked out afterwards has a step at these shares of the calls.

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from mosimopt.core.numbers import capped
 from mosimopt.core.types import Array
 
 #: What a call returned beyond the objectives and constraints. ``None`` stands for no number.
@@ -34,6 +35,13 @@ class Calls:
     others: dict[int, Others] = field(default_factory=dict)
     seconds: Sequence[float] | None = None
 
+    def take(self, rows: Array) -> "Calls":
+        """Return some of the calls, without their durations."""
+        places = list(enumerate(rows.tolist()))
+        failures = {i: self.failures[row] for i, row in places if row in self.failures}
+        others = {i: self.others[row] for i, row in places if row in self.others}
+        return Calls(self.outputs[rows], self.status[rows], failures, others)
+
 
 @dataclass(frozen=True, eq=False)
 class Prior:
@@ -50,3 +58,6 @@ class Prior:
     seeds: Array
     infeasible: Array
     failed: Array
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", capped(self.values))

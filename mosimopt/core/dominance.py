@@ -20,7 +20,8 @@ def nondominated(F: Array) -> Array:
 
 
 def _exact(F: Array) -> Array:
-    return np.asarray(moocore.is_nondominated(F, keep_weakly=True))
+    finite = np.nan_to_num(F, nan=np.finfo(float).max)  # moocore crashes on anything else
+    return np.asarray(moocore.is_nondominated(finite, keep_weakly=True))
 
 
 def _sieved(F: Array) -> Array:

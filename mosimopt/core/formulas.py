@@ -2,15 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
 from typing import Any
-
-import numpy as np
 
 from mosimopt.core.limits import Limit
 from mosimopt.core.names import shown_design
+from mosimopt.core.numbers import NotReal, real_number
 from mosimopt.core.rules.predicate import Predicate, failed_function
 
 
@@ -26,14 +25,15 @@ class Formula:
             value = self.function(x)
         except Exception as error:
             raise failed_function(f"The formula {self.name!r}", x, error) from error
-        if type(value) not in (float, int) and isinstance(value, np.ndarray | np.generic):
-            value = value.item() if value.size == 1 else value
-        if not (type(value) in (float, int) or isinstance(value, Real)) or not math.isfinite(value):
+        number = math.nan
+        with suppress(NotReal):
+            number = real_number(value)
+        if not math.isfinite(number):
             raise ValueError(
                 f"The formula {self.name!r} must return one finite number, but returned {value!r} "
                 f"for x={shown_design(x)}. Exclude such designs by a rule."
             )
-        return float(value)
+        return number
 
     def as_rule(self, limit: Limit) -> Predicate:
         """Return the rule that a limit on this formula amounts to."""

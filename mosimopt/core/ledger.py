@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from mosimopt.core.calls import Others
+from mosimopt.core.numbers import capped
 from mosimopt.core.others import OtherOutputs
 from mosimopt.core.table import Table
 from mosimopt.core.types import Array
@@ -139,7 +140,7 @@ class Ledger:
         if not usable.all():
             ids, values = ids[usable], values[usable]
         if len(ids):
-            self._pool(ids, values)
+            self._pool(ids, capped(values))
 
     def _pool(self, ids: Array, values: Array) -> None:
         """Merge moments as Chan et al. (1979) do. A constant output stays exactly constant."""

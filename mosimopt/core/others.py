@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from mosimopt.core.calls import Others
+from mosimopt.core.numbers import capped
 from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 
@@ -53,7 +54,11 @@ class OtherOutputs:
         for name, table in self._tables.items():
             used = table["ok"] & np.isin(table["id"], ids)
             points, place = np.unique(np.r_[ids, table["id"][used]], return_inverse=True)
-            wanted, owner, values = place[: len(ids)], place[len(ids) :], table["value"][used]
+            wanted, owner, values = (
+                place[: len(ids)],
+                place[len(ids) :],
+                capped(table["value"][used]),
+            )
             n, anchor = np.bincount(owner, minlength=len(points)), np.zeros(len(points))
             anchor[owner] = np.nan_to_num(values, posinf=0, neginf=0)  # keeps a constant exact
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):

@@ -11,6 +11,7 @@ from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.evidence import Difference, Evidence
 from mosimopt.core.ledger import Ledger
 from mosimopt.core.limits import Limit
+from mosimopt.core.numbers import capped
 from mosimopt.core.regions import Regions
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
@@ -48,6 +49,10 @@ class Reply:
     owner: Array
     values: Array
     outputs: Array = field(default_factory=lambda: np.empty((0, 0)))
+
+    def __post_init__(self) -> None:
+        for name in ("values", "outputs") if len(self.owner) else ():
+            object.__setattr__(self, name, capped(getattr(self, name)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -241,6 +246,10 @@ class Streaming(Search):
     @abstractmethod
     def ask_more(self, n_wanted: int) -> Request | None:
         """Return about so many more calls, within the budget, or ``None`` to wait for replies."""
+
+    @abstractmethod
+    def expect(self, X: Array, seeds: Array) -> None:
+        """Take calls that an earlier run handed out as this run's first rows, still to come."""
 
     @abstractmethod
     def tell_some(self, reply: Reply, *, is_last: bool) -> bool:

@@ -6,7 +6,9 @@ from decimal import Decimal
 from functools import cached_property
 from typing import Any, Literal
 
+import joblib
 import numpy as np
+from sklearn.base import clone
 
 from mosimopt.core.names import label
 from mosimopt.core.types import Array
@@ -134,6 +136,9 @@ class Variable:
             names = ["" if isinstance(x, str) else label(x) for x in self.options]
             if value and names.count(value) == 1:
                 return names.index(value)
+        copies = [i for i, option in enumerate(self.options) if _is_copy(option, value)]
+        if len(copies) == 1:
+            return copies[0]
         raise ValueError(
             f"Variable {self.name!r} has no option {value!r}. Its options are {self.options!r}."
         )
@@ -151,3 +156,13 @@ def _equal(a: Any, b: Any) -> bool:
     if isinstance(a, np.ndarray) or isinstance(b, np.ndarray):
         return np.array_equal(a, b)
     return (a == b) is True or (a == b) is np.True_
+
+
+def _is_copy(option: Any, value: Any) -> bool:
+    """Whether a value is what ``clone``, ``deepcopy`` or a pickle makes of an option."""
+    if type(option) is not type(value) or isinstance(value, str | int | float):
+        return False
+    try:
+        return joblib.hash(clone(option, safe=False)) == joblib.hash(clone(value, safe=False))
+    except Exception:  # what cannot be copied has no copy
+        return False

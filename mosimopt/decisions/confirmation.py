@@ -1,5 +1,6 @@
 """Fresh replications of given designs."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, Literal
 
@@ -38,6 +39,7 @@ def confirm(
     verbose: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
     journal: JournalPath | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Measure designs afresh, free of the luck that they were selected for.
 
@@ -58,6 +60,8 @@ def confirm(
         As in :class:`Optimizer`.
     journal : str or path, optional
         A journal file for these replications. It may be the search's.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Workers of your own, as in :meth:`Optimizer.fit`.
 
     Returns
     -------
@@ -98,7 +102,7 @@ def confirm(
             verbose=verbose,
             on_error=on_error,
         )
-        .fit(problem, journal=journal)
+        .fit(problem, journal=journal, executor=executor)
         .result_
     )
 

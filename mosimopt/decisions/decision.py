@@ -1,6 +1,7 @@
 """The one design to use."""
 
 from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import ClassVar, Literal
 
@@ -38,6 +39,7 @@ def decide(
     verbose: bool = False,
     on_error: Literal["raise", "skip"] = "raise",
     journal: JournalPath | None = None,
+    executor: Executor | None = None,
 ) -> Result:
     """Find the one design to use, and prove by fresh calls that it keeps its limits.
 
@@ -63,6 +65,8 @@ def decide(
         As in :class:`Optimizer`.
     journal : str or path, optional
         A journal file for these calls. It may be the source's.
+    executor : concurrent.futures.Executor or distributed.Client, optional
+        Workers of your own, as in :meth:`Optimizer.fit`.
 
     Returns
     -------
@@ -104,7 +108,7 @@ def decide(
             verbose=verbose,
             on_error=on_error,
         )
-        .fit(problem, journal=journal)
+        .fit(problem, journal=journal, executor=executor)
         .result_
     )
 

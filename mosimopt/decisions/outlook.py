@@ -64,8 +64,8 @@ class Outlook:
         sd = np.sqrt(
             np.maximum(shift**2 + shift[rival] ** 2 - 2 * shared * shift * shift[rival], 0)
         )
-        z = lead / (sd + TINY)
-        return lead * ndtr(z) + sd * np.exp(-0.5 * np.minimum(z**2, 1 / TINY)) / np.sqrt(2 * np.pi)
+        z = np.clip(lead / (sd + TINY), -1 / TINY, 1 / TINY)
+        return lead * ndtr(z) + sd * np.exp(-0.5 * z**2) / np.sqrt(2 * np.pi)
 
     def chance(self, n_more: float) -> Array:
         """Return the probability that so many more calls would prove each design's limits."""

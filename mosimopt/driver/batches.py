@@ -1,6 +1,7 @@
 """Turning an algorithm's request into batches of addressed replications."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -13,23 +14,33 @@ from mosimopt.simulation.streams import branch
 
 MAX_BATCH = 2**15
 OPEN = -1
+_ARRAYS = ("owner", "ids", "seeds", "call_ids", "exact", "outputs", "status")
 
 
 @dataclass(eq=False)
 class Rows:
     """A batch in progress, one row a replication. ``status`` is ``OPEN`` until it has come back.
 
-    ``exact`` has the formulas' values, and the fields after it are those of :class:`Calls`.
+    ``call_ids`` has the id that the user knows a row by, or -1. ``exact`` has the formulas' values,
+    and the fields after it are those of :class:`Calls`.
     """
 
     owner: Array
     ids: Array
     seeds: Array
+    call_ids: Array
     exact: Array
     outputs: Array
     status: Array
     failures: dict[int, Failure] = field(default_factory=dict)
     others: dict[int, Others] = field(default_factory=dict)
+
+    @classmethod
+    def opened(cls, owner: Array, ids: Array, seeds: Array, exact: Array, width: int) -> "Rows":
+        """Return a batch of which nothing has come back. ``width`` is the number of outputs."""
+        n = len(ids)
+        status = np.full(n, OPEN, dtype=np.int8)
+        return cls(owner, ids, seeds, np.full(n, -1), exact, np.empty((n, width)), status)
 
     def open_rows(self) -> Array:
         return (self.status == OPEN).nonzero()[0]
@@ -45,19 +56,16 @@ class Rows:
     def take(self, rows: Array) -> "Rows":
         """Return some of the rows, without their failures."""
         others = {i: self.others[row] for i, row in enumerate(rows.tolist()) if row in self.others}
-        owner, ids, seeds, exact, outputs, status = (array[rows] for array in self._arrays)
-        return Rows(owner, ids, seeds, exact, outputs, status, others=others)
+        return replace(
+            self, **{k: getattr(self, k)[rows] for k in _ARRAYS}, failures={}, others=others
+        )
 
     def extended(self, more: "Rows") -> "Rows":
         """Return the batch with open rows after its own."""
-        owner, ids, seeds, exact, outputs, status = map(
-            np.concatenate, zip(self._arrays, more._arrays, strict=True)
-        )
-        return Rows(owner, ids, seeds, exact, outputs, status, self.failures, self.others)
-
-    @property
-    def _arrays(self) -> tuple[Array, ...]:
-        return self.owner, self.ids, self.seeds, self.exact, self.outputs, self.status
+        joined: dict[str, Any] = {
+            k: np.concatenate([getattr(self, k), getattr(more, k)]) for k in _ARRAYS
+        }
+        return replace(self, **joined)
 
     def returned(self) -> "Rows":
         """Return the batch without its open rows."""
@@ -105,14 +113,8 @@ class Plan:
         positions = np.arange(self._issued, min(self._issued + MAX_BATCH, self._allowed))
         self._issued += len(positions)
         owner = self._ends.searchsorted(positions, side="right")
-        return Rows(
-            owner,
-            self._ids[owner],
-            branch(self._keys[owner], positions + self._shift[owner]),
-            self._exact[owner],
-            np.empty((len(owner), self._width)),
-            np.full(len(owner), OPEN, dtype=np.int8),
-        )
+        seeds = branch(self._keys[owner], positions + self._shift[owner])
+        return Rows.opened(owner, self._ids[owner], seeds, self._exact[owner], self._width)
 
     def note(self, owner: Array, outputs: Array) -> None:
         """Count replications that have come back."""

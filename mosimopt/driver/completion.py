@@ -7,6 +7,7 @@ import numpy as np
 
 from mosimopt.core.calls import Calls, Others
 from mosimopt.core.ledger import OK, Ledger
+from mosimopt.core.numbers import LARGEST
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
@@ -31,6 +32,15 @@ class Completion:
     def __call__(self, calls: Calls, exact: Array) -> Calls:
         """Return the calls as they are kept. ``exact`` has each row's value of every formula."""
         schema = self._schema
+        if (is_huge := np.abs(calls.outputs) > LARGEST).any():
+            row, column = np.argwhere(is_huge)[0]
+            self._warn(
+                "huge",
+                f"The simulator returns {calls.outputs[row, column] * schema.signs[column]:g} for "
+                f"{schema.outputs[column]!r}, which is too large to average. It is stored as it "
+                f"is, but estimates count any value past {LARGEST:g} in size as that. If it "
+                "stands for a design that cannot work, raise Infeasible instead.",
+            )
         if not (calls.others or schema.formulas):
             return calls
         others = {row: self._kept(given, exact[row]) for row, given in calls.others.items()}

@@ -26,15 +26,17 @@ from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
 from mosimopt.results.summary import why_empty
 from mosimopt.simulation import traits
+from mosimopt.simulation.dispatcher import Dispatcher
 from mosimopt.simulation.errors import SimulationError
-from mosimopt.simulation.executor import Executor, check_runner
 from mosimopt.simulation.fingerprint import fingerprint
 from mosimopt.simulation.inbox import Outcome
 from mosimopt.simulation.moment import Moment
 from mosimopt.simulation.outputs import classify
 from mosimopt.simulation.streams import root_seed
-from mosimopt.storage.journal import Journal, Unused
+from mosimopt.simulation.workers.choice import check_workers
+from mosimopt.storage.journal import Journal
 from mosimopt.storage.prior import as_prior
+from mosimopt.storage.recall import Unused
 
 
 class Driver:
@@ -60,25 +62,25 @@ class Driver:
         self.stop_reason: str | None = None
         self.skips = setup.skips_failures
         self._callback = callback
-        check_runner(problem, setup.n_jobs)
-        self._n_jobs, self._timeout = setup.n_jobs, setup.timeout
-        self._executor: Executor | None = None
+        check_workers(problem, setup.workers)
+        self._workers = setup.workers
+        self._dispatcher: Dispatcher | None = None
         self._failure: SimulationError | None = None
         self._watch = FailureWatch()
         self._complete = Completion(self.schema)
         self._progress = Progress(setup.name, setup.max_evals, shown=setup.verbose)
         self._plan: Plan | None = None
-        self._rows: Rows | None = None
+        self.rows: Rows | None = None
         self._isolate = False
         self._search_is_busy = False
         self._has_told = False
         self._final: Result | None = None
 
         seed = root_seed(setup.random_state)
-        self._journal: Journal | None = None
+        self.journal: Journal | None = None
         if journal is not None:
-            self._journal = open_journal(journal, setup, problem, seed)
-            seed = self._journal.seed
+            self.journal = open_journal(journal, setup, problem, seed)
+            seed = self.journal.seed
         purpose = PURPOSES.index(setup.purpose)
         noise, decisions = np.random.SeedSequence(seed, spawn_key=[purpose]).spawn(2)
         self._key = noise.generate_state(1, np.uint64)
@@ -94,7 +96,7 @@ class Driver:
         self._deadline = time.time() + (setup.max_time or math.inf)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_deadline": self._deadline - time.time(), "_executor": None}
+        return {**self.__dict__, "_deadline": self._deadline - time.time(), "_dispatcher": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _deadline=time.time() + state["_deadline"])
@@ -108,10 +110,10 @@ class Driver:
         """Move on to a batch that has open rows and return it, or ``None`` if the run is over."""
         try:
             while self.stop_reason is None:
-                if self._rows is None:
+                if self.rows is None:
                     self._open_batch()
-                elif self._rows.status.min() == OPEN:
-                    return self._rows
+                elif self.rows.status.min() == OPEN:
+                    return self.rows
                 else:
                     self._settle()
         except BaseException as error:  # the algorithm was cut off in a step, and cannot go on
@@ -124,7 +126,7 @@ class Driver:
         self.stop("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
 
     def _open_batch(self) -> None:
-        adopting = self._journal if self.search.can_adopt else None
+        adopting = self.journal.stored if self.journal and self.search.can_adopt else None
         is_over = self.search.finished or (self._plan is None and self.search.remaining <= 0)
         if is_over and adopting is not None and adopting.has_unused:
             return self._adopt(adopting.take_unused())
@@ -146,10 +148,13 @@ class Driver:
         rows = self._plan.next_rows()
         if adopting is not None and adopting.diverges_at(self.ledger.X[rows.ids], rows.seeds):
             return self._adopt(adopting.take_unused())
-        self._rows = rows
-        if self._journal is not None:
-            found, calls = self._journal.recall(self.ledger.X[rows.ids], rows.seeds)
+        self.rows = rows
+        if self.journal is not None:
+            X = self.ledger.X[rows.ids]
+            found, calls = self.journal.stored.recall(X, rows.seeds)
             self._fill(found, self._complete(calls, rows.exact[found]))
+            todo = rows.open_rows()
+            rows.call_ids[todo] = self.journal.claim(X[todo], rows.seeds[todo])
         return None
 
     def _adopt(self, unused: Unused) -> None:
@@ -174,12 +179,12 @@ class Driver:
 
     def hand_out(self) -> Array:
         """Return the rows of the pending batch that the user should run now."""
-        assert self._rows is not None
-        return self._rows.open_rows()
+        assert self.rows is not None
+        return self.rows.open_rows()
 
     def simulate(self, only: Array | None = None) -> None:
         """Run the open rows of the pending batch, or only some of them."""
-        rows = self._rows
+        rows = self.rows
         assert rows is not None
         todo = rows.open_rows() if only is None else only
         while len(todo):  # a streak of failures halts the workers, but may yet be broken
@@ -190,22 +195,21 @@ class Driver:
                 return self.stop("max_time")
         return None
 
-    def _submit(self, todo: Array) -> Executor:
+    def _submit(self, todo: Array) -> Dispatcher:
         """Queue rows of the pending batch. The workers start with the first."""
-        if self._executor is None:
-            save = None if self._journal is None else self._journal.save_if_due
-            self._executor = Executor(
-                self.problem, self._n_jobs, self._timeout, self._deadline, self._receive, save
+        if self._dispatcher is None:
+            save = None if self.journal is None else self.journal.save_if_due
+            self._dispatcher = Dispatcher(
+                self.problem, self._workers, self._deadline, self._receive, save
             )
-            self._executor.workers.halts_on_failure = not self.skips
-        assert self._rows is not None
-        X = self.schema.space.for_simulator(self.ledger.X[self._rows.ids[todo]])
+        assert self.rows is not None
+        X = self.schema.space.for_simulator(self.ledger.X[self.rows.ids[todo]])
         n_evals = self.ledger.n_evals
         moment = Moment(
             len(self.history) + 1, n_evals, n_evals / (self.search.max_evals or math.inf)
         )
-        self._executor.submit(todo, X, self._rows.seeds[todo], moment, isolate=self._isolate)
-        return self._executor
+        self._dispatcher.submit(todo, X, self.rows.seeds[todo], moment, isolate=self._isolate)
+        return self._dispatcher
 
     def _receive(self, outcome: Outcome) -> bool:
         outputs, infeasible, others = outcome.returned
@@ -214,7 +218,7 @@ class Driver:
             failures = dict.fromkeys(failures, outcome.failure)
         if failures and not self.skips and self._failure is None:
             first = min(failures)
-            self._failure = self.failure(outcome.rows[first], failures[first], outcome)
+            self._failure = self._failure_at(outcome.rows[first], failures[first], outcome)
             self._failure.add_note("Pass on_error='skip' to record failures and go on.")
         self.record(outcome.rows, Calls(outputs, status, failures, others, outcome.seconds))
         return self._failure is None and not self._watch.hopeless
@@ -225,32 +229,38 @@ class Driver:
             raise failure
         self.check_hope()
 
-    def failure(
+    def _failure_at(
         self, row: int, failure: Failure, outcome: Outcome | None = None
     ) -> SimulationError:
         """Build the error for a row of the pending batch."""
-        assert self._rows is not None
-        (x,) = self.schema.space.decode(self.ledger.X[self._rows.ids[[row]]])
+        assert self.rows is not None
+        (x,) = self.schema.space.decode(self.ledger.X[self.rows.ids[[row]]])
         raised = outcome is not None and outcome.failure
         n_rows = len(outcome.seconds) if outcome is not None and raised else 1
-        error = failure_at(x, int(self._rows.seeds[row]), failure.message, n_rows)
+        error = failure_at(x, int(self.rows.seeds[row]), failure.message, n_rows)
         if outcome is not None and outcome.trace:
             error.__cause__ = outcome.error or RuntimeError(f"On a worker:\n{outcome.trace}")
         return error
 
     def record(self, rows: Array, calls: Calls) -> None:
         """Fill rows of the pending batch with new replications."""
-        batch = self._rows
+        batch = self.rows
         assert batch is not None
         calls = self._complete(calls, batch.exact[rows])
         try:
             self._fill(rows, calls)
         finally:
-            if self._journal is not None:
-                self._journal.add(self.ledger.X[batch.ids[rows]], batch.seeds[rows], calls)
+            if self.journal is not None:
+                X = self.ledger.X[batch.ids[rows]]
+                self.journal.add(X, batch.seeds[rows], batch.call_ids[rows], calls)
+
+    def record_late(self, X: Array, call_ids: Array, calls: Calls) -> None:
+        """Keep calls that an earlier run with this journal handed out, and this one has not."""
+        assert self.journal is not None
+        self.journal.add_late(X, call_ids, self._complete(calls, self.schema.formula_values(X)))
 
     def _fill(self, rows: Array, calls: Calls) -> None:
-        batch = self._rows
+        batch = self.rows
         assert batch is not None
         batch.fill(rows, calls)
         self._progress.advance(len(rows))
@@ -259,7 +269,7 @@ class Driver:
             self._progress.show(failed=self._watch.n_failed)
         if calls.failures and self.skips:
             last = max(calls.failures)
-            self._watch.skip(self.failure(rows[last], calls.failures[last]))
+            self._watch.skip(self._failure_at(rows[last], calls.failures[last]))
 
     def check_hope(self) -> None:
         """End the run with an error if the simulator only fails."""
@@ -267,8 +277,8 @@ class Driver:
             self._give_up()
 
     def _give_up(self) -> None:
-        if self._journal is not None:
-            self._journal.forgive_last_failures()
+        if self.journal is not None:
+            self.journal.forgive_last_failures()
         self.stop("error")
         raise self._watch.verdict()
 
@@ -280,7 +290,7 @@ class Driver:
             self._finish_request()
 
     def _bank(self) -> None:
-        rows, self._rows = self._rows, None
+        rows, self.rows = self.rows, None
         if rows is None or self._plan is None:
             return
         back = rows.returned()
@@ -320,30 +330,30 @@ class Driver:
             self._give_up()
         self.stop_reason = reason
         try:
-            self._close_executor()
+            self._close_dispatcher()
             self._tell_the_rest()
             answer = self._answer()
             if self.history and self.history[-1].n_evals == self.ledger.n_evals:
                 self.history.pop()
             self.history.append(self._snapshot(answer))
             self._final = self._result(answer)
-            if self._journal is not None:
-                self._journal.conclude(self._final, fingerprint(self.problem))
+            if self.journal is not None:
+                self.journal.conclude(self._final, fingerprint(self.problem))
         finally:
             self._release()
         if orderly and (n_evals := self.ledger.n_evals) and not len(self._final.F):
             reason = self.search.why_empty(answer) or why_empty(self.schema, answer, n_evals)
             warn(reason, ConfidenceWarning)
 
-    def _close_executor(self) -> None:
-        executor, self._executor = self._executor, None
-        if executor is not None:
-            executor.close()
-        if self._journal is not None:
+    def _close_dispatcher(self) -> None:
+        dispatcher, self._dispatcher = self._dispatcher, None
+        if dispatcher is not None:
+            dispatcher.close()
+        if self.journal is not None:
             with suppress(OSError):  # it is tried again once the result is safe
-                self._journal.save()
+                self.journal.save()
                 if self.stop_reason == "interrupted":
-                    self._journal.forgive_recent_failures()
+                    self.journal.forgive_recent_failures()
 
     def _tell_the_rest(self) -> None:
         self._bank()
@@ -352,7 +362,7 @@ class Driver:
 
     def _release(self) -> None:
         self._progress.close()
-        journal, self._journal = self._journal, None
+        journal, self.journal = self.journal, None
         if journal is not None:
             journal.close()
 

@@ -7,7 +7,7 @@ from mosimopt.simulation import traits
 from mosimopt.simulation.fingerprint import fingerprint
 from mosimopt.storage.description import describe_problem, describe_settings
 from mosimopt.storage.journal import Journal
-from mosimopt.storage.journal_format import Header
+from mosimopt.storage.records import Header
 
 
 def open_journal(path: JournalPath, setup: Setup, problem: Problem, seed: int) -> Journal:

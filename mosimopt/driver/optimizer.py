@@ -1,6 +1,7 @@
 """The base class of every optimizer."""
 
 from collections.abc import Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self
 
@@ -25,6 +26,7 @@ from mosimopt.driver.run import Run
 from mosimopt.driver.setup import Callback, JournalPath, Setup
 from mosimopt.exceptions import SimulationWarning
 from mosimopt.simulation.signals import termination_as_interrupt
+from mosimopt.simulation.workers.choice import WorkerSettings
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -140,10 +142,19 @@ class Optimizer(BaseEstimator):
         return type(self)(**{**self.get_params(deep=False), **changes})
 
     def _driver(
-        self, problem: Problem, callback: Callback | None = None, journal: JournalPath | None = None
+        self,
+        problem: Problem,
+        callback: Callback | None = None,
+        journal: JournalPath | None = None,
+        executor: Executor | None = None,
     ) -> Driver:
         """Check everything, and begin a run."""
         schema = self._check(problem)
+        if isinstance(executor, Executor) and self._is_asynchronous() and (self.n_jobs or 0) < 1:
+            raise ValueError(
+                "asynchronous=True needs to know how many calls the executor runs at once. Give "
+                f"that number as n_jobs, got n_jobs={self.n_jobs}."
+            )
         setup = Setup(
             name=type(self).__name__.lstrip("_"),
             parameters=self.get_params(deep=False),
@@ -153,9 +164,8 @@ class Optimizer(BaseEstimator):
             purpose=self._purpose,
             max_evals=self.max_evals,
             max_time=self.max_time,
-            timeout=self.timeout,
             random_state=self.random_state,
-            n_jobs=self.n_jobs,
+            workers=WorkerSettings(self.n_jobs, self.timeout, executor, self.on_error == "raise"),
             verbose=bool(self.verbose),
             skips_failures=self.on_error == "skip",
         )
@@ -175,6 +185,7 @@ class Optimizer(BaseEstimator):
         *,
         callback: Callback | None = None,
         journal: JournalPath | None = None,
+        executor: Executor | None = None,
     ) -> Self:
         """Optimize a problem and set ``result_``.
 
@@ -190,6 +201,10 @@ class Optimizer(BaseEstimator):
             ends the run.
         journal : str or path, optional
             An SQLite file that stores every observation. Running the same line again resumes.
+        executor : concurrent.futures.Executor or distributed.Client, optional
+            Workers of your own, such as an ``MPIPoolExecutor``, which are never shut down.
+            ``n_jobs`` is then the number of calls in flight. By default the executor gets whole
+            batches. An ``Executor`` cannot stop a call, so it does not go with ``timeout``.
 
         Returns
         -------
@@ -198,7 +213,7 @@ class Optimizer(BaseEstimator):
         (CALLABLE | NONE).check("callback", callback)
         if callback is None:
             self._check_ends()
-        driver = self._copy()._driver(problem, callback, journal)
+        driver = self._copy()._driver(problem, callback, journal, executor)
         with termination_as_interrupt():
             try:
                 _run_to_an_end(driver)

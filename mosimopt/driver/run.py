@@ -2,22 +2,26 @@
 
 from dataclasses import dataclass, field
 from types import TracebackType
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
 from mosimopt.core.calls import Calls
-from mosimopt.core.names import unused
+from mosimopt.core.names import counted, unused
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.driver.batches import OPEN, Rows
 from mosimopt.driver.engine import Driver
+from mosimopt.driver.failures import failure_at
 from mosimopt.driver.told import as_records, check_echoes, has_column, read_outputs
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
 from mosimopt.simulation.outputs import classify
 
 _TOLD_BEFORE = "Some of these replications were told before. ask() gives the rest."
+_ANOTHER_RUN = "This batch belongs to another run."
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +35,7 @@ class Batch:
     seeds : ndarray of int
         A seed for each replication. Equal seeds ask for common random numbers.
     ids : ndarray of int
-        Each replication's number within the run.
+        Each replication's id. With a journal, it means the same call for as long as that exists.
     """
 
     X: Array
@@ -95,22 +99,42 @@ class Run:
         """Return the replications that the run is waiting for.
 
         Asking again returns those not yet told. New ones follow once all of them have been told.
-        With ``asynchronous=True`` each batch is new, and is empty while the run has to wait.
-        """
-        if self._driver.pending() is None:
-            raise RuntimeError(f"The run has ended ({self._driver.stop_reason}). Call result().")
-        return self._batch(self._driver.hand_out())
 
-    def _batch(self, todo: Array) -> Batch:
-        driver, rows = self._driver, self._pending()
-        points, seeds = driver.ledger.X[rows.ids[todo]], rows.seeds[todo].astype(np.int64)
-        X, schema = driver.schema.space.for_simulator(points), driver.schema.without_functions
-        return Batch(X, seeds, driver.first_number + todo, points, schema)
+        With ``asynchronous=True`` each batch is new, and is empty while the run has to wait. The
+        exception is a restart with a journal: when there is no new work, the calls that are still
+        open from before are offered once more, under their old ids.
+        """
+        driver = self._driver
+        if driver.pending() is None:
+            raise RuntimeError(f"The run has ended ({driver.stop_reason}). Call result().")
+        todo = driver.hand_out()
+        pending = self._give_ids(todo)
+        return self._batch(
+            driver.ledger.X[pending.ids[todo]], pending.seeds[todo], pending.call_ids[todo]
+        )
+
+    def _give_ids(self, rows: Array) -> Rows:
+        """Give ids to those of these rows that have none, and return the pending batch."""
+        driver, pending = self._driver, self._driver.rows
+        assert pending is not None
+        if len(new := rows[pending.call_ids[rows] < 0]):
+            ids = driver.first_number + new
+            if driver.journal is not None:
+                X = driver.ledger.X[pending.ids[new]]
+                ids = driver.journal.hand_out(X, pending.seeds[new], ids)
+            pending.call_ids[new] = ids
+        return pending
+
+    def _batch(self, points: Array, seeds: Array, ids: Array) -> Batch:
+        schema = self._driver.schema
+        X = schema.space.for_simulator(points)
+        return Batch(X, seeds.astype(np.int64), ids, points, schema.without_functions)
 
     def tell(self, batch: Any, Y: Any = None, *, infeasible: Any = None) -> None:
         """Hand back the outputs of a batch, or of any part of it, in any order.
 
-        A call that raises has stored nothing, so it can be corrected and made again.
+        A call that raises has stored nothing, so it can be corrected and made again. With a
+        journal, it also takes calls that were handed out before a restart.
 
         Parameters
         ----------
@@ -131,9 +155,8 @@ class Run:
         if Y is None and not isinstance(batch, Batch):
             batch, Y = None, batch
         Y, labels = as_records(Y, schema), _labels(schema)
-        if has_column(Y, labels[0]):
-            batch = self._numbered([row[labels[0]] for row in Y], batch)
-        rows = self._positions(batch)
+        numbers = [row[labels[0]] for row in Y] if has_column(Y, labels[0]) else None
+        batch, rows = self._asked(batch, numbers)
         echoes = {*(str(v.name) for v in schema.space.variables), *labels} - set(schema.outputs)
         outputs, others = read_outputs(Y, len(batch), schema, echoes)
         if isinstance(Y, list) and any(has_column(Y, name) for name in echoes):
@@ -147,55 +170,81 @@ class Run:
         status, failures = classify(outputs, declared, driver.schema)
         if failures and not driver.skips:
             first = min(failures)
-            error = driver.failure(rows[first], failures[first])
+            (x,) = schema.space.decode(batch._points[[first]])
+            error = failure_at(x, int(batch.seeds[first]), failures[first].message)
             error.add_note("Nothing was stored. Tell corrected values, or use on_error='skip'.")
             raise error
-        driver.record(rows, Calls(outputs, status, failures, others))
+        self._store(batch, rows, Calls(outputs, status, failures, others))
         driver.check_hope()
         driver.pending()  # ends the run, and frees the journal, if these were the last values
 
-    def _pending(self) -> Rows:
-        rows = self._driver.pending()
-        if rows is None:
-            reason = self._driver.stop_reason
-            raise RuntimeError(f"The run has ended ({reason}) and takes no more values.")
-        return rows
-
-    def _numbered(self, numbers: list[Any], batch: Batch | None) -> Batch:
-        """Return the replications with these numbers, which must be in the batch, if any."""
-        ids = pd.to_numeric(pd.Series(numbers, dtype=object), errors="coerce").to_numpy(float)
-        first, n_pending = self._driver.first_number, len(self._pending().ids)
-        if batch is not None:
-            self._positions(batch[np.isin(batch.ids, ids)])
-        known = np.arange(first + n_pending) if batch is None else batch.ids
-        for row in np.flatnonzero(~np.isin(ids, known))[:1]:
-            raise ValueError(
-                f"Row {row} of Y has the number {numbers[row]!r}, which was not asked for."
+    def _store(self, batch: Batch, rows: Array, calls: Calls) -> None:
+        driver, late, now = self._driver, np.flatnonzero(rows < 0), np.flatnonzero(rows >= 0)
+        try:
+            if len(late):
+                driver.record_late(batch._points[late], batch.ids[late], calls.take(late))
+            driver.record(rows[now], calls.take(now))
+        finally:
+            if driver.journal is not None:
+                driver.journal.save()
+        if len(late) and not driver.search.can_adopt:
+            warn(
+                f"The journal has stored {counted(len(late), 'call')} that an earlier run handed "
+                "out. This run has other settings, and uses only the calls that it asks for. To "
+                "build on all of them, resume the journal with AdaptiveParetoSearch.",
+                DataWarning,
             )
-        if (ids < first).any():
-            raise ValueError(_TOLD_BEFORE)
-        return self._batch(ids.astype(int) - first)
 
-    def _positions(self, batch: Batch) -> Array:
-        if not isinstance(batch, Batch):
+    def _asked(self, batch: Any, numbers: list[Any] | None) -> tuple[Batch, Array]:
+        """Return the calls that are being told, and their rows in the pending batch, or else -1.
+
+        They are those of ``numbers``, which must then be in any ``batch``, or else all of that.
+        """
+        if not (isinstance(batch, Batch) or (batch is None and numbers is not None)):
             raise TypeError(
                 f"tell needs the batch that ask returned, got {type(batch).__name__}, or a table "
                 "with the first column of Batch.to_frame()."
             )
-        driver, pending = self._driver, self._pending()
-        rows = batch.ids - driver.first_number
-        known = rows[(rows >= 0) & (rows < len(pending.ids))]
-        if (rows < 0).any() or (pending.status[known] != OPEN).any():
-            raise ValueError(_TOLD_BEFORE)
-        if len(np.unique(rows)) < len(rows):
+        ids = _ids(numbers, batch) if numbers is not None else cast(Batch, batch).ids
+        if len(np.unique(ids)) < len(ids):
             raise ValueError("The batch holds the same replication twice.")
-        if not (
-            len(known) == len(rows)
-            and np.array_equal(pending.seeds[rows].astype(np.int64), batch.seeds)
-            and np.array_equal(driver.ledger.X[pending.ids[rows]], batch._points)
+        asked, rows = self._look_up(ids, is_table=numbers is not None)
+        if batch is not None:
+            given = batch if numbers is None else batch[_places(ids, batch.ids)]
+            is_same = np.array_equal(given._points, asked._points)
+            if not (is_same and np.array_equal(given.seeds, asked.seeds)):
+                raise ValueError(_ANOTHER_RUN)
+        return asked, rows
+
+    def _look_up(self, ids: Array, *, is_table: bool) -> tuple[Batch, Array]:
+        driver = self._driver
+        if (pending := driver.pending()) is None:
+            reason = driver.stop_reason
+            raise RuntimeError(f"The run has ended ({reason}) and takes no more values.")
+        handouts = None if driver.journal is None else driver.journal.handouts
+        if handouts is None or handouts.may_have_unrecorded:
+            self._give_ids(pending.open_rows())
+        rows = _places(ids, np.where(pending.status == OPEN, pending.call_ids, -1))
+        points, seeds = np.empty((len(ids), driver.schema.space.n_var)), np.empty_like(ids)
+        is_now = rows >= 0
+        points[is_now] = driver.ledger.X[pending.ids[rows[is_now]]]
+        seeds[is_now] = pending.seeds[rows[is_now]]
+        for row, call_id in zip(
+            np.flatnonzero(~is_now).tolist(), ids[~is_now].tolist(), strict=True
         ):
-            raise ValueError("This batch belongs to another run.")
-        return rows
+            if handouts is not None and call_id in handouts.open:
+                codes, seeds[row], _ = handouts.open[call_id]
+                (points[row],) = driver.schema.space.reduce(codes[None])
+            elif call_id in (handouts or ()) or self._is_back(call_id, pending):
+                raise ValueError(_TOLD_BEFORE)
+            else:
+                raise _not_asked_for(row, call_id) if is_table else ValueError(_ANOTHER_RUN)
+        return self._batch(points, seeds, ids), rows
+
+    def _is_back(self, number: int, pending: Rows) -> bool:
+        """Whether the call with this number within the run has its result."""
+        row = number - self._driver.first_number
+        return row < 0 or (row < len(pending.ids) and pending.status[row] != OPEN)
 
     def result(self) -> Result:
         """Return the result so far. A batch counts once it is wholly told or the run is closed."""
@@ -205,3 +254,23 @@ class Run:
     def close(self) -> None:
         """End the run early, keep all that was told, and release the journal."""
         self._driver.stop("stopped")
+
+
+def _ids(numbers: list[Any], batch: Batch | None) -> Array:
+    """Return the ids in a table's first column, which must be in the batch, if there is one."""
+    ids = pd.to_numeric(pd.Series(numbers, dtype=object), errors="coerce").to_numpy(float)
+    is_known = (ids >= 0) & (ids < 2**53) & (ids == ids.round())
+    for row in np.flatnonzero(~(is_known if batch is None else np.isin(ids, batch.ids)))[:1]:
+        raise _not_asked_for(row, numbers[row])
+    return ids.astype(np.int64)
+
+
+def _not_asked_for(row: int, number: Any) -> ValueError:
+    return ValueError(f"Row {row} of Y has the number {number!r}, which was not asked for.")
+
+
+def _places(ids: Array, among: Array) -> Array:
+    """Return where each id stands among others, or -1."""
+    found = np.flatnonzero(np.isin(among, ids))
+    place = dict(zip(among[found].tolist(), found.tolist(), strict=True))
+    return np.array([place.get(i, -1) for i in ids.tolist()], dtype=np.int64)

@@ -10,6 +10,7 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
 from mosimopt.results.result import Result
+from mosimopt.simulation.workers.choice import WorkerSettings
 
 Callback = Callable[[Result], Any]
 JournalPath = str | os.PathLike[str]
@@ -27,8 +28,7 @@ class Setup:
     purpose: Purpose
     max_evals: int | None
     max_time: float | None
-    timeout: float | None
     random_state: RandomState
-    n_jobs: int | None
+    workers: WorkerSettings
     verbose: bool
     skips_failures: bool

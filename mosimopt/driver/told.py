@@ -7,8 +7,10 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.calls import Others
+from mosimopt.core.numbers import NotReal, real_array
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.simulation.errors import OutputError
 from mosimopt.simulation.outputs import RowReader, by_name
 
 #: A table may have been through a spreadsheet, which keeps about this share of a number.
@@ -37,7 +39,7 @@ def as_records(Y: Any, schema: Schema) -> Any:
             else [Y]
         )
     if isinstance(Y, tuple) and len(Y) == 2 and all(np.ndim(part) == 2 for part in Y):
-        return np.hstack(Y)
+        return np.hstack([*map(real_array, Y)])
     return [_named(row, names) for row in Y] if isinstance(Y, list | tuple) else Y
 
 
@@ -78,7 +80,10 @@ def read_outputs(
     """Return the minimised outputs of ``n`` rows, and any others by row but the ``echoes``."""
     reader = RowReader(schema)
     if not (hasattr(Y, "__len__") and any(isinstance(row, Mapping) for row in Y[:1])):
-        Y = np.array(Y, dtype=float)
+        try:
+            Y = real_array(Y)
+        except NotReal as kind:
+            raise OutputError(f"Y must hold real numbers for {reader.names}, got {kind}.") from None
         if Y.ndim < 2 and (n == 1 or (Y.size == n and len(reader.names) == 1) or not Y.size):
             Y = Y.reshape(n, Y.size // n if n else len(reader.names))
         if Y.shape == (n, len(schema.outputs)) and not schema.formulas:

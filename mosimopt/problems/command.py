@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
-import string
 import subprocess
 import tempfile
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
+from contextlib import suppress
+from functools import partial
 from pathlib import Path, PurePath
 from typing import IO, Any
 
@@ -14,19 +16,22 @@ import numpy as np
 
 from mosimopt.core.names import label
 from mosimopt.simulation.errors import Infeasible
-from mosimopt.simulation.processes import kill_tree
+from mosimopt.simulation.processes import POSTMORTEM, kill_marked, kill_tree
 
 #: An error quotes so many bytes from the end of standard error. The last line may have so many.
 _QUOTED_BYTES, _LONGEST_LINE = 2000, 10**7
 _SHORT_SEEDS = 2**31
 _SEEDS = ("seed", "short_seed")
+#: This environment variable holds the folder, and so marks all processes that a call has started.
+_MARK = "MOSIMOPT_FOLDER"
 
 
 class Command:
     """A simulator that is a program, for :class:`SimulationProblem`.
 
     Each replication runs in a fresh temporary folder, without a shell, so a value is one argument
-    whatever it contains. The folder is removed unless the call fails.
+    whatever it contains. The folder is removed unless the call fails. If it fails, any processes
+    that the program has started are stopped.
 
     Parameters
     ----------
@@ -64,28 +69,23 @@ class Command:
         self.args = [_literal(_program(args[0])), *map(_template, args[1:])]
         self.files, self.read = _checked_files(files), read
         self._origin = Path.cwd()
-        self._placeholders = set(self._fields())
+        self._fields(())  # refuses a stray brace
 
-    def _fields(self) -> Iterator[str]:
-        for template in (*self.args, *self.files.values()):
-            try:
-                yield from (
-                    part[1] for part in string.Formatter().parse(template) if part[1] is not None
-                )
-            except ValueError as error:
-                raise ValueError(
-                    f"{error} in {template!r}. Write a brace that is meant as one twice."
-                ) from None
+    def _fields(self, names: Container[str]) -> set[str]:
+        """Return the names in all placeholders."""
+        templates = (*self.args, *self.files.values())
+        return {name for t in templates for _, name, _ in _parsed(t, names) if name is not None}
 
     def _check(self, example: Mapping[str, Any]) -> None:
         """Refuse placeholders that do not suit the variables, of which ``example`` has values."""
-        if unknown := sorted(self._placeholders - {*example, *_SEEDS}):
+        placeholders = self._fields(example)
+        if unknown := sorted(placeholders - {*example, *_SEEDS}):
             raise ValueError(
                 f"The command has the placeholders {unknown}, but the variables are "
                 f"{list(example)}. "
                 "Write a brace that is meant as one twice."
             )
-        if clash := self._placeholders & set(example) & set(_SEEDS):
+        if clash := placeholders & set(example) & set(_SEEDS):
             raise ValueError(
                 f"The placeholder {clash.pop()!r} is both a variable and the seed. Rename the "
                 "variable."
@@ -113,9 +113,12 @@ class Command:
             **{str(k): v for k, v in values.items()},
         }
         folder = Path(tempfile.mkdtemp(prefix=f"mosimopt-seed-{seed}-"))
+        POSTMORTEM.get()(partial(_remains, folder))
         try:
             outputs = accept(self._outputs(values, folder))
         except BaseException as error:
+            if not isinstance(error, Infeasible):
+                kill_marked(_MARK, str(folder))
             if isinstance(error, Infeasible) or not isinstance(error, Exception):
                 shutil.rmtree(folder, ignore_errors=True)  # it has not failed
                 raise
@@ -133,7 +136,12 @@ class Command:
         args = [_fill(template, values) for template in self.args]
         with (folder / ".stdout").open("w+b") as out, (folder / ".stderr").open("w+b") as err:
             with subprocess.Popen(
-                args, cwd=folder, stdin=subprocess.DEVNULL, stdout=out, stderr=err
+                args,
+                cwd=folder,
+                stdin=subprocess.DEVNULL,
+                stdout=out,
+                stderr=err,
+                env=os.environ | {_MARK: str(folder)},
             ) as process:
                 try:
                     status = process.wait()
@@ -142,7 +150,7 @@ class Command:
                     raise
             line = _end(out, _LONGEST_LINE).rpartition("\n")[2]
             ending = f"The program ended with exit status {status}."
-            said = f" Its standard error ends: {text}" if (text := _end(err, _QUOTED_BYTES)) else ""
+            said = _quoted(err)
         if status:
             raise RuntimeError(ending + self._hint(args, folder) + said)
         if self.read is not None:
@@ -195,17 +203,49 @@ def _checked_files(files: Any) -> dict[str, str]:
     return {str(name): text for name, text in (files or {}).items()}
 
 
+def _parsed(template: str, names: Container[str]) -> Iterator[tuple[str, str | None, str]]:
+    """Yield each literal text, with the name and format of the placeholder after it, if any.
+
+    Unlike in ``str.format``, a name may hold any sign but a brace. The longest known name counts.
+    """
+    for match in re.finditer(r"\{\{|\}\}|\{([^{}]*)\}|[^{}]+|[{}]", template):
+        if match[0] in ("{", "}"):
+            raise ValueError(
+                f"There is a single {match[0]!r} in {template!r}. Write a brace that is meant as "
+                "one twice."
+            )
+        if match[1] is None:
+            yield match[0][0] if match[0] in ("{{", "}}") else match[0], None, ""
+            continue
+        pieces = match[1].split(":")
+        n = next((n for n in range(len(pieces), 0, -1) if ":".join(pieces[:n]) in names), 1)
+        name = ":".join(pieces[:n])
+        # A conversion such as !r is allowed, and has no effect.
+        yield "", name if name in names else re.sub("![rsa]$", "", name), ":".join(pieces[n:])
+
+
 def _fill(template: str, values: Mapping[str, Any]) -> str:
-    """Fill in placeholders. Unlike in ``str.format``, a name may hold dots and brackets."""
     parts = []
-    for text, name, form, _ in string.Formatter().parse(template):
+    for text, name, form in _parsed(template, values):
         parts.append(text)
         if name is not None and name in values:
             value = values[name]
-            parts.append(format(label(value) if callable(value) else value, form or ""))
+            parts.append(format(label(value) if callable(value) else value, form))
     return "".join(parts)
 
 
 def _end(file: IO[bytes], n_bytes: int) -> str:
     file.seek(max(file.seek(0, os.SEEK_END) - n_bytes, 0))
-    return file.read().decode(errors="replace").strip().replace("\r", "\n")
+    return file.read().decode(errors="replace").replace("\ufeff", "").strip().replace("\r", "\n")
+
+
+def _quoted(err: IO[bytes]) -> str:
+    return f" Its standard error ends: {text}" if (text := _end(err, _QUOTED_BYTES)) else ""
+
+
+def _remains(folder: Path) -> str:
+    """Describe what a call has left that was killed with its worker."""
+    said = ""
+    with suppress(OSError), (folder / ".stderr").open("rb") as err:
+        said = _quoted(err)
+    return f"{said}\nIts folder is kept: {folder}" if folder.exists() else ""

@@ -13,11 +13,7 @@ from mosimopt.core.dominance import nondominated
 from mosimopt.core.schema import read_schema, unwrapped
 from mosimopt.core.types import Array
 from mosimopt.simulation import traits
-from mosimopt.simulation.generators import (
-    hidden_generators,
-    restored_generators,
-    seed_generators,
-)
+from mosimopt.simulation.generators import Generators
 from mosimopt.simulation.seeded import SeededProblem, observe
 
 FRONT_SIZE = 10_000
@@ -66,9 +62,9 @@ def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
 
 
 def _observe(problem: Problem, X: Array, seed: int) -> Array:
-    generators = hidden_generators(problem)
-    with restored_generators(generators):
-        seed_generators(seed, generators)
+    generators = Generators(problem)
+    with generators.restored():
+        generators.seed(seed)
         seeds = np.arange(len(X), dtype=np.uint64) + np.uint64(seed << 32)
         outputs, infeasible = observe(problem, X, seeds)
     outputs[infeasible] = np.nan

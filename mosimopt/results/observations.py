@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.ledger import INFEASIBLE, OK, STATUS_NAMES, Ledger
+from mosimopt.core.numbers import capped
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.statistics.tally import Tally
@@ -45,7 +46,7 @@ class Observations:
             outputs = schema.to_outputs(values[is_it[ids] & (n > 0)])
         else:
             outputs = log["outputs"][is_it[log["id"]] & (log["status"] == OK)]
-        return outputs.mean(axis=0) * schema.signs if len(outputs) else None
+        return capped(outputs).mean(axis=0) * schema.signs if len(outputs) else None
 
     def by_design(self, schema: Schema) -> tuple[Array, Array]:
         """Return the means of each design that has values, in the user's signs, and rough errors.

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.extensions import ExtensionArray
 from pymoo.core.problem import Problem
 
 from mosimopt.core.names import label
@@ -23,6 +24,7 @@ from mosimopt.simulation.generators import closure_values, global_names
 _DEPTH, _LONGEST = 3, 1000
 _DIGEST_BYTES = 8
 _MOST_HELPERS = 100
+_TABLE = "hashed table "
 #: What changes the outputs of our own wrappers.
 _WRAPPER_SETTINGS = ("sigma", "constraint_sigma", "correlation")
 
@@ -30,7 +32,8 @@ _WRAPPER_SETTINGS = ("sigma", "constraint_sigma", "correlation")
 def fingerprint(problem: Problem) -> dict[str, Any]:
     """Return a digest for each part of a simulator, which its name is none of.
 
-    Digests of code compare only under the same version of Python.
+    Digests of code compare only under the same version of Python. ``tables`` names the parts that
+    hold hashed tables, which a fingerprint without that key has left out.
     """
     *wrappers, inner = traits.layers(problem)
     simulator = getattr(inner, "simulator", getattr(inner, "_simulate", inner._evaluate))
@@ -47,7 +50,9 @@ def fingerprint(problem: Problem) -> dict[str, Any]:
         parts.append((f"wrapper {number}", _methods(type(wrapper))))
         parts += [(f"wrapper {number} {k}", _text(v)) for k, v in settings.items() if k[:1] != "_"]
     digests = {part: _digest(text) for part, text in parts if text is not None}
-    return {"python": f"{sys.version_info.major}.{sys.version_info.minor}", "digests": digests}
+    tables = [part for part, text in parts if _TABLE in (text or "")]
+    python = f"{sys.version_info.major}.{sys.version_info.minor}"
+    return {"python": python, "digests": digests, "tables": tables}
 
 
 def _parts(function: Any) -> Iterator[tuple[str, str | None]]:
@@ -131,6 +136,10 @@ def _text(value: Any, depth: int = _DEPTH) -> str | None:
         return repr([_text(part, depth - 1) for part in (value.func, value.args, value.keywords)])
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return f"{value.shape} {hashlib.blake2b(np.ascontiguousarray(value).data).hexdigest()}"
+    if isinstance(value, pd.Series | pd.DataFrame | pd.Index | ExtensionArray | np.ndarray):
+        return _TABLE + _table_hash(
+            pd.DataFrame(value.ravel() if type(value) is np.ndarray else value)
+        )
     if is_dataclass(value) or isinstance(value, SimpleNamespace):
         return _text(getattr(value, "__dict__", None), depth)
     if inspect.isfunction(value):
@@ -139,6 +148,16 @@ def _text(value: Any, depth: int = _DEPTH) -> str | None:
         items = [*value, *value.values()] if isinstance(value, dict) else value
         return repr([_text(item, depth - 1) for item in items])
     return None
+
+
+def _table_hash(table: pd.DataFrame) -> str:
+    """Hash a table's names and cells. An object in a cell counts by its name."""
+    columns = (column for _, column in table.items())
+    hashes = [
+        pd.util.hash_pandas_object(c.map(label) if c.dtype == object else c).to_numpy()
+        for c in columns
+    ]
+    return f"{[*map(label, table)]} {hashlib.blake2b(np.array(hashes).tobytes()).hexdigest()}"
 
 
 def _object_text(value: Any) -> str:

@@ -5,58 +5,111 @@ import inspect
 import io
 import random
 import sys
-from collections.abc import Iterator, Sequence
+import threading
+from collections.abc import Iterator
 from contextlib import contextmanager
 from types import CodeType, SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
 
 import cloudpickle
 import numpy as np
 
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import SimulationWarning
+
 _SEARCH_DEPTH = 7
 _LONGEST_CONTAINER = 100
 _LIBRARIES = sys.stdlib_module_names | {"mosimopt", "pymoo", "numpy", "scipy"}
+_GENERATORS = (np.random.BitGenerator, np.random.SeedSequence, np.random.RandomState, random.Random)
+#: The position of a Mersenne Twister that has been seeded and not drawn from.
+_UNUSED = 624
 
 
-def seed_generators(seed: int, others: Sequence[Any] = ()) -> None:
-    """Seed NumPy's and Python's global generators, and any others, from one seed."""
-    np.random.seed(seed % 2**32)
-    random.seed(seed)
-    for number, generator in enumerate(others):
-        if isinstance(generator, np.random.Generator):
-            kind = type(generator.bit_generator)
-            generator.bit_generator.state = kind([seed, number]).state
-        else:
-            generator.seed((seed + number + 1) % 2**32)
+class Generators:
+    """The generators that a problem may draw from besides its ``rng``.
 
+    Those are NumPy's and Python's global ones, and the ``kept`` ones, which are in its attributes,
+    closures or globals. Each worker gets a copy of these, and would repeat the others' noise.
+    """
 
-@contextmanager
-def restored_generators(others: Sequence[Any] = ()) -> Iterator[None]:
-    """Put the global generators, and any others, back as they were on leaving the block."""
-    generators = (np.random, random, *others)
-    states = [_state(generator) for generator in generators]
-    try:
-        yield
-    finally:
-        for generator, state in zip(generators, states, strict=True):
-            _set_state(generator, state)
+    #: The thread that has seeded last with its kept generators, and the threads that will restore.
+    _last: ClassVar[tuple[int, list[Any]]] = (0, [])
+    _restoring: ClassVar[list[int]] = []
+
+    def __init__(self, problem: Any) -> None:
+        found = _reachable_generators(problem)
+        self.kept = [x for x in found if x is not random and _global_number(x) is None]
+        self._uses_random = any(x is random or _global_number(x) == 1 for x in found)
+        self._has_warned = False
+
+    def seed(self, seed: int) -> None:
+        """Seed them all for a call."""
+        Generators._last = threading.get_ident(), self.kept
+        np.random.seed(seed % 2**32)
+        random.seed(seed)
+        for number, generator in enumerate(self.kept):
+            if isinstance(generator, np.random.BitGenerator):
+                _set_state(generator, _state(type(generator)([seed, number])))
+            elif isinstance(generator, np.random.SeedSequence):  # it is used up only by spawn
+                _set_state(generator, _state(generator) | {"n_children_spawned": seed % 2**31})
+            else:
+                generator.seed((seed + number + 1) % 2**32)
+
+    def check_undisturbed(self) -> None:
+        """Warn if another thread has seeded, during a call, a generator that was drawn from."""
+        thread, kept = Generators._last
+        if thread == threading.get_ident() or self._has_warned:
+            return
+        is_drawn = _state(np.random)["state"].get("pos", _UNUSED) != _UNUSED or (
+            self._uses_random and random.getstate()[1][-1] != _UNUSED
+        )
+        if is_drawn or {*map(id, kept)} & {*map(id, self.kept)}:
+            self.warn_of_sharing()
+
+    def warn_of_sharing(self) -> None:
+        self._has_warned = True
+        warn(
+            "Calls in several threads share a random generator, such as np.random or one that the "
+            "simulator keeps. Noise that is drawn from it does not follow from the seeds, so the "
+            "run cannot be repeated. Draw from the rng that the simulator is given, or use "
+            "processes.",
+            SimulationWarning,
+        )
+
+    @contextmanager
+    def restored(self) -> Iterator[None]:
+        """Put them back on leaving the block, the global ones unless another thread uses them."""
+        generators, thread = (*self.kept, np.random, random), threading.get_ident()
+        states = [_state(generator) for generator in generators]
+        self._restoring.append(thread)
+        try:
+            yield
+        finally:
+            self._restoring.remove(thread)
+            is_alone = set(self._restoring) <= {thread}
+            for generator, state in zip(
+                generators if is_alone else self.kept, states, strict=False
+            ):
+                _set_state(generator, state)
 
 
 def _state(generator: Any) -> Any:
-    if isinstance(generator, np.random.Generator):
-        return generator.bit_generator.state
+    if isinstance(generator, np.random.BitGenerator):
+        return generator.__getstate__()  # unlike .state, this has the SeedSequence that spawn uses
+    if isinstance(generator, np.random.SeedSequence):
+        return generator.state
     if hasattr(generator, "get_state"):
         return generator.get_state(legacy=False)
     return generator.getstate()
 
 
 def _set_state(generator: Any, state: Any) -> None:
-    if isinstance(generator, np.random.Generator):
-        generator.bit_generator.state = state
-    elif hasattr(generator, "set_state"):
-        generator.set_state(state)
+    if isinstance(generator, np.random.SeedSequence):
+        np.random.SeedSequence.__init__(generator, **state)
+    elif isinstance(generator, np.random.BitGenerator):
+        generator.__setstate__(state)  # type: ignore[attr-defined]
     else:
-        generator.setstate(state)
+        (getattr(generator, "set_state", None) or generator.setstate)(state)
 
 
 def _global_generator(number: int) -> Any:
@@ -69,36 +122,41 @@ def _global_number(item: Any) -> int | None:
 
 
 class _Pickler(cloudpickle.Pickler):
+    def __init__(self, file: io.BytesIO) -> None:
+        super().__init__(file)
+        self.definitions: dict[str, Any] = {}
+
     def reducer_override(self, item: Any) -> Any:
+        name = item.__name__ if inspect.isfunction(item) or inspect.isclass(item) else ""
+        if name and getattr(sys.modules["__main__"], name, None) is item:
+            self.definitions[name] = item
         number = _global_number(item)
         return super().reducer_override(item) if number is None else (_global_generator, (number,))
 
 
 def dumps_for_worker(problem: Any) -> bytes:
-    """Pickle a problem so that its ties to the global generators lead to the worker's own.
+    """Pickle a problem, with the functions and classes that it takes from the script, by name.
 
-    After ``from random import gauss``, plain pickling would ship a frozen copy of the generator.
+    Its ties to the global generators lead to the worker's own. After ``from random import gauss``,
+    plain pickling would ship a frozen copy of the generator.
     """
-    stream = io.BytesIO()
-    _Pickler(stream).dump(problem)
+    pickler = _Pickler(stream := io.BytesIO())
+    pickler.dump((problem, pickler.definitions))  # they are filled in before their turn comes
     return stream.getvalue()
 
 
-def hidden_generators(problem: Any) -> list[Any]:
-    """Find the generators that a problem keeps in attributes, closures or globals.
-
-    Each worker gets a copy of these, and would repeat the others' noise if left unseeded.
-    """
+def _reachable_generators(problem: Any) -> list[Any]:
     found, level = [], [problem]
     seen: set[int] = set()
     for _ in range(_SEARCH_DEPTH):
+        level = [x.bit_generator if isinstance(x, np.random.Generator) else x for x in level]
         fresh = [item for key, item in {id(x): x for x in level}.items() if key not in seen]
         seen.update(map(id, fresh))
         level = []
         for item in fresh:
-            if not isinstance(item, np.random.Generator | np.random.RandomState | random.Random):
+            if not (item is random or isinstance(item, _GENERATORS)):
                 level.extend(_parts(item))
-            elif not isinstance(item, random.SystemRandom) and _global_number(item) is None:
+            elif not isinstance(item, random.SystemRandom):
                 found.append(item)
     return found
 
@@ -126,7 +184,8 @@ def _parts(item: Any) -> list[Any]:
 
 def _members(item: Any) -> list[Any]:
     members = getattr(item, "__dict__", {})
-    return [members[name] for name in sorted(members, key=str)]
+    # Our own problems draw from their stream only when they are given no seeds.
+    return [members[name] for name in sorted(members, key=str) if name != "_own_stream"]
 
 
 def _package(item: Any) -> str:

@@ -3,11 +3,13 @@
 from collections import deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 
 import numpy as np
 
 from mosimopt.core.calls import Failure
 from mosimopt.core.types import Array
+from mosimopt.core.warn import Notice
 from mosimopt.simulation.seeded import Returned
 from mosimopt.simulation.task import Finished, Task
 
@@ -36,6 +38,7 @@ class Inbox:
         self._calls: deque[tuple[Task, int, Finished]] = deque()
         self.put = self._calls.append  #: takes a task, the number of one of its calls, and its end
         self.longest_seconds = 0.0
+        self.notices: list[Notice] = []  #: the warnings that the run's own thread has yet to give
 
     def take(self) -> Iterator[Outcome]:
         """Yield all that has come, in its order."""
@@ -49,7 +52,8 @@ class Inbox:
 
     def _joined(self, calls: list[tuple[Task, int, Finished]]) -> Outcome:
         rows = np.array([task.rows[number * task.rows_per_call] for task, number, _ in calls])
-        returned, seconds, *_ = zip(*(finished for _, _, finished in calls), strict=True)
+        returned, seconds, *_, notices = zip(*(call[2] for call in calls), strict=True)
+        self.notices.extend(chain.from_iterable(notices))
         outputs, others = zip(*returned, strict=True)
         by_row = {i: given for i, given in enumerate(others) if given}
         return Outcome(
@@ -58,7 +62,8 @@ class Inbox:
 
     def _alone(self, task: Task, number: int, finished: Finished) -> Outcome:
         rows, returned = task.part(number, 1).rows, finished.returned
+        self.notices.extend(finished.notices)
         if not isinstance(returned, Returned):
             blank = np.full((len(rows), self._n_outputs), np.nan)
             returned = Returned(blank, np.zeros(len(rows), dtype=bool), {})
-        return Outcome(rows, returned, [finished.seconds / len(rows)] * len(rows), *finished[2:])
+        return Outcome(rows, returned, [finished.seconds / len(rows)] * len(rows), *finished[2:5])

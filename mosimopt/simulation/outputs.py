@@ -3,9 +3,8 @@
 import operator
 import reprlib
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import fields, is_dataclass
-from decimal import Decimal
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ import pandas as pd
 from mosimopt.core.calls import Failure, Others
 from mosimopt.core.ledger import FAILED, INFEASIBLE
 from mosimopt.core.limits import Limit
+from mosimopt.core.numbers import NotReal, real_array, real_number
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
@@ -40,25 +40,20 @@ def by_name(returned: Any, names: list[str]) -> Any:
 
 
 def _number(name: str, value: Any) -> float:
-    if isinstance(value, float | int):
-        return float(value)
     try:
-        (number,) = _numbers(value).ravel()
-    except ValueError:
+        return real_number(value)
+    except NotReal as kind:
         raise OutputError(
-            f"The simulator must give one real number for {name!r}, got {reprlib.repr(value)}."
+            f"The simulator must give one real number for {name!r}, got {reprlib.repr(value)} "
+            f"({kind})."
         ) from None
-    return float(number)
 
 
 def other_number(value: Any) -> float | None:
     """Return one of a simulator's other outputs as a float, or ``None`` if it is no number."""
-    if isinstance(value, np.ndarray | np.generic) and value.size == 1:
-        value = value.item()
-    try:
-        return float(value) if isinstance(value, Real | Decimal) else None
-    except OverflowError:
-        return None
+    with suppress(NotReal):
+        return None if isinstance(value, list | tuple | None) else real_number(value)
+    return None
 
 
 class RowReader:
@@ -85,7 +80,7 @@ class RowReader:
         row, others, is_record = returned, None, type(returned) is dict
         if is_record:
             row = [*map(row.get, self.names)]
-        elif type(row) is np.ndarray:
+        elif type(row) is np.ndarray and row.dtype.kind == "f":
             row = row.tolist()
         is_plain = type(row) in (list, tuple) and _NUMBERS.issuperset(map(type, row))
         if not is_plain or len(row) != len(self.names):
@@ -93,7 +88,7 @@ class RowReader:
             row, is_record = self._checked(returned), isinstance(returned, Mapping)
         if is_record and len(returned) > len(self._known):
             others = {str(k): other_number(v) for k, v in returned.items() if k not in self._known}
-        row = [*map(operator.mul, self._signs, map(float, row))]
+        row = [*map(operator.mul, self._signs, map(_number, self.names, row))]
         for k in self._exact:
             row.insert(k, 0.0)
         return row, others
@@ -107,18 +102,19 @@ class RowReader:
         return returned
 
     def _checked(self, returned: Any) -> Array:
-        names = self.names
+        names, given = self.names, returned
         if isinstance(returned, Mapping):
             if missing := [name for name in names if name not in returned]:
                 raise OutputError(
                     f"The simulator left {missing} unset: it returned the keys {list(returned)}."
                 )
             given = [returned[name] for name in names]
-            row = np.array([_number(*pair) for pair in zip(names, given, strict=True)])
         elif returned is None and names:
             raise OutputError(f"The simulator returned None instead of values for {names}.")
+        if isinstance(given, list | tuple) and len(given) == len(names):
+            row = np.array([*map(_number, names, given)])
         else:
-            given, row = returned, _numbers([] if returned is None else returned)
+            row = _numbers([] if given is None else given, str(names))
             if row.ndim > 1 or row.size != len(names):
                 raise OutputError(
                     f"The simulator's output has shape {row.shape}, but one value is needed for "
@@ -171,21 +167,19 @@ def _matrix(value: Any, key: str, n: int, k: int) -> Array:
     if value is None:
         what = "objective" if key == "F" else "constraint"
         raise OutputError(f"The problem left out[{key!r}] unset, so no {what} has a value.")
-    matrix = _numbers(value, as_columns=isinstance(value, list | tuple))  # as pymoo reads lists
+    matrix = _numbers(value, f"out[{key!r}]", as_columns=isinstance(value, list | tuple))
     if matrix.shape == (n, k) or (1 in (n, k) and matrix.size == n * k):
         return matrix.reshape(n, k)
     raise OutputError(f"out[{key!r}] has shape {matrix.shape}, but shape {(n, k)} is needed.")
 
 
-def _numbers(value: Any, as_columns: bool = False) -> Array:
+def _numbers(value: Any, name: str, as_columns: bool = False) -> Array:
+    """Read an array. With ``as_columns`` it is a list of columns, as pymoo reads lists."""
     try:
-        array = np.column_stack(value) if as_columns else np.asarray(value)
-        if array.dtype.kind in "cSU":
-            raise TypeError("it is complex" if array.dtype.kind == "c" else "it holds strings")
-        return array.astype(float)
-    except (TypeError, ValueError) as error:
+        return np.column_stack([*map(real_array, value)]) if as_columns else real_array(value)
+    except (NotReal, ValueError) as error:
         raise OutputError(
-            f"The simulator's output is not an array of real numbers of one shape: {error}"
+            f"The simulator must give real numbers in one array for {name}, got: {error}."
         ) from None
 
 

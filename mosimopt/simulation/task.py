@@ -4,7 +4,7 @@ import math
 import pickle
 import time
 import traceback
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,20 +15,24 @@ from pymoo.core.problem import Problem
 from mosimopt.core.calls import Failure, Others
 from mosimopt.core.schema import own_schema
 from mosimopt.core.types import Array
+from mosimopt.core.warn import Notice, held_warnings
 from mosimopt.simulation import traits
 from mosimopt.simulation.errors import Infeasible, OutputError
-from mosimopt.simulation.generators import dumps_for_worker, hidden_generators, seed_generators
+from mosimopt.simulation.generators import Generators, dumps_for_worker
 from mosimopt.simulation.moment import MOMENT, Moment
 from mosimopt.simulation.seeded import Returned, call, n_outputs
 
-#: Quick calls are made and handed over together, for about this long.
-CHUNK_SECONDS = 0.25
+_SCRIPT_HINT = (
+    "On this worker, a simulator cannot send its script's functions to processes of its own. Move "
+    "them to a module, or start the processes with joblib."
+)
 
 
 class Finished(NamedTuple):
     """One call. ``returned`` is a plain row with its other outputs where that will do.
 
     It is ``None`` after a failure. ``error`` never leaves its process, since it may not pickle.
+    ``notices`` are our warnings about a call that was made outside the run's thread.
     """
 
     returned: Returned | tuple[list[float], Others | None] | None
@@ -36,12 +40,20 @@ class Finished(NamedTuple):
     failure: Failure | None = None
     trace: str = ""
     error: BaseException | None = None
+    notices: Sequence[Notice] = ()
 
     @property
     def is_ordinary(self) -> bool:
         """Whether it is one row of finite values, which needs no attention yet."""
         returned = self.returned
-        return type(returned) is tuple and math.isfinite(sum(returned[0]))
+        return type(returned) is tuple and all(map(math.isfinite, returned[0]))
+
+    @property
+    def has_failed(self) -> bool:
+        """Whether any of its rows has no values and was not declared infeasible."""
+        if isinstance(returned := self.returned, Returned):
+            return not np.isfinite(returned.outputs[~returned.infeasible]).all()
+        return not self.is_ordinary
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,16 +78,20 @@ class Task:
 
 
 class Caller:
-    """Calls a problem. ``generators`` are to be seeded besides the global ones, if any are."""
+    """Calls a problem. Its generators are seeded for each call, unless it ``is_formula``."""
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
-        self.generators = None if traits.is_formula(problem) else hidden_generators(problem)
+        self.is_formula = traits.is_formula(problem)
+        self.generators = Generators(None if self.is_formula else problem)
 
     @classmethod
     def load(cls, payload: bytes) -> "Caller":
         """Return the caller of a problem that :meth:`dump` has packed."""
-        return cls(pickle.loads(payload))
+        try:
+            return cls(pickle.loads(payload)[0])
+        except Exception as error:
+            raise pickle.UnpicklingError(f"A worker could not load the problem: {error}") from error
 
     def dump(self) -> bytes:
         """Pack the problem for another process, or say why that cannot be done."""
@@ -83,17 +99,18 @@ class Caller:
             return dumps_for_worker(self.problem)
         except Exception as error:
             raise pickle.PicklingError(
-                "The problem cannot be sent to another process, as n_jobs and timeout need: "
+                "The problem cannot be sent to another process, as workers and timeout need: "
                 f"{error}. "
                 "Create what cannot be pickled inside the simulator, or use threads."
             ) from error
 
     def calls(self, task: Task) -> Iterator[Finished]:
         """Make each call when it is asked for."""
-        seeds, generators = task.seeds[:: task.rows_per_call].tolist(), self.generators
+        seeds = task.seeds[:: task.rows_per_call].tolist()
+        generators = None if self.is_formula else self.generators
         for seed, simulate in zip(seeds, self._prepared(task), strict=True):
             if generators is not None:
-                seed_generators(seed, generators)
+                generators.seed(seed)
             MOMENT.set(task.moment)
             started = time.perf_counter()
             try:
@@ -103,15 +120,20 @@ class Caller:
                 continue
             if type(returned) is Returned and returned.infeasible.tolist() == [False]:
                 returned = returned.outputs[0].tolist(), returned.others.get(0)
-            yield Finished(returned, time.perf_counter() - started)
+            seconds = time.perf_counter() - started
+            if generators is not None:
+                generators.check_undisturbed()
+            yield Finished(returned, seconds)
 
-    def chunk(self, task: Task, deadline: float) -> Iterator[Finished]:
-        """Make the first calls for another process: until one needs attention, or time is up."""
-        until = min(time.time() + CHUNK_SECONDS, deadline)
-        for finished in self.calls(task):
-            yield finished if finished.error is None else finished._replace(error=None)
-            if finished.failure or time.time() >= until:
-                return
+    def call(self, task: Task) -> Finished:
+        """Make one call for another thread or process."""
+        notices: list[Notice] = []
+        with held_warnings(notices):
+            (finished,) = self.calls(task)
+        if isinstance(finished.error, pickle.PicklingError) and finished.failure:
+            message = f"{finished.failure.message}. {_SCRIPT_HINT}"
+            finished = finished._replace(failure=finished.failure._replace(message=message))
+        return finished._replace(error=None, notices=notices)
 
     def _prepared(self, task: Task) -> Iterator[Callable[[], Any]]:
         """Yield each call. It gives one row and its other outputs, or what :func:`call` gives."""
@@ -135,8 +157,10 @@ class Caller:
         return Finished(None, seconds, failure, "".join(traceback.format_exception(error)), error)
 
 
-def timed_out(timeout: float) -> Finished:
+def timed_out(timeout: float, remains: str = "") -> Finished:
     """Return what stands for a call that was given up."""
     return Finished(
-        None, timeout, Failure("timeout", f"It took longer than timeout={timeout:g} seconds.")
+        None,
+        timeout,
+        Failure("timeout", f"It took longer than timeout={timeout:g} seconds.{remains}"),
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from mosimopt.core.numbers import capped
 from mosimopt.core.types import Array
 
 #: The usual variance is a mean of those that are known, each cut to this quantile of them. It
@@ -27,7 +28,7 @@ class Tally:
     def add(self, rows: Array, values: Array) -> "Tally":
         """Count row ``j`` of ``values`` for the design ``rows[j]``, as far as it is finite."""
         is_given = np.isfinite(values)
-        values = np.where(is_given, values, np.nan)
+        values = np.where(is_given, capped(values), np.nan)
         low, high = self.low.copy(), self.high.copy()
         np.fmin.at(self.low, rows, values)
         np.fmax.at(self.high, rows, values)

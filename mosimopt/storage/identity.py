@@ -8,7 +8,7 @@ import numpy as np
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import SimulationWarning
 from mosimopt.storage.description import difference
-from mosimopt.storage.journal_format import Contents, Header
+from mosimopt.storage.records import Contents, Header
 
 _MOST_NAMED = 6
 
@@ -56,6 +56,8 @@ def settled(before: dict[str, Any], after: dict[str, Any]) -> dict[str, Any]:
 
 def _changes(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
     before, after = old.get("digests", {}), new["digests"]
+    if "tables" not in old:
+        after = after | {part: before[part] for part in new.get("tables", ()) if part in before}
     parts = [part for part in before if part in after and before[part] != after[part]]
     if old.get("python") != new["python"]:  # any part may hold code, which is then not comparable
         return [part for part in parts if part.startswith(("argument", "attribute", "wrapper"))]

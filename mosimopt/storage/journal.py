@@ -9,22 +9,21 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, NamedTuple, NoReturn
+from typing import Any, NoReturn
 
 import numpy as np
 
 from mosimopt.core.calls import Calls
-from mosimopt.core.ledger import FAILED, row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
-from mosimopt.core.warn import warn
-from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
-from mosimopt.storage import journal_format
+from mosimopt.storage import journal_format, records
 from mosimopt.storage.answers import describe_result
 from mosimopt.storage.description import listed
+from mosimopt.storage.handouts import Handouts
 from mosimopt.storage.identity import check_same_problem, settled, warn_of_changes
-from mosimopt.storage.journal_format import Header
+from mosimopt.storage.recall import StoredCalls
+from mosimopt.storage.records import Header
 
 _COMMIT_SECONDS = 0.45
 #: A scheduler signals all of a job's processes within so many seconds, and at most so many calls
@@ -32,19 +31,9 @@ _COMMIT_SECONDS = 0.45
 _SIGNAL_SECONDS, _MOST_WORKERS = 1.0, 1000
 
 
-class Unused(NamedTuple):
-    """Stored calls that a run did not ask for. ``is_own`` if the same optimizer made them."""
-
-    X: Array
-    seeds: Array
-    calls: Calls
-    is_own: bool
-
-
 class Journal:
-    """An open journal. It is a cache of replications, keyed by point and seed.
+    """An open journal. ``stored`` has its calls, and ``handouts`` the ids that it has given.
 
-    Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
     ``seed`` is the header's with ``own_seed``, and else that of the fit which made the file.
     """
 
@@ -80,17 +69,11 @@ class Journal:
             stored = stored or journal_format.load(self._connection, self._path)
             assert stored is not None
             self._resources = resources.pop_all()
-        self.seed, self._header, self._stored = header.seed, header, stored
-        usable = (stored.status != FAILED) | (~stored.retry & recall_failures)
-        keys = _keys(stored.codes, stored.seeds)
-        # Where a failure was tried again, the later record stands.
-        self._index = {keys[row]: row for row in np.flatnonzero(usable).tolist()}
-        self._unasked = np.zeros(len(usable), dtype=bool)
-        self._unasked[list(self._index.values())] = True
-        self._unasked &= np.array(
-            [p in (None, header.purpose) for p in stored.purposes], dtype=bool
+        self.seed, self._header = header.seed, header
+        self.stored = StoredCalls(
+            str(self._path), schema, stored, header, recall_failures=recall_failures
         )
-        self._warned = False
+        self.handouts = Handouts(stored, header, stored.call_ids[self.stored.usable])
         self._unsaved: list[tuple] = []
         self._saved_at = time.monotonic()
 
@@ -100,83 +83,23 @@ class Journal:
             "same journal instead."
         )
 
-    def recall(self, X: Array, seeds: Array) -> tuple[Array, Calls]:
-        """Return the positions found in the file, with their calls."""
-        rows = self._find(X, seeds)
-        found = np.flatnonzero(rows >= 0)
-        self._unasked[rows[found]] = False
-        if len(found) < len(X) and not self._warned:
-            self._warn_if_diverged()
-        return found, self._calls(rows[found])
+    def claim(self, X: Array, seeds: Array) -> Array | int:
+        """Return the id under which each call was handed out and left open, or else -1."""
+        if not self.handouts.has_unclaimed:
+            return -1
+        return self.handouts.claim(self._schema.space.expand(X), seeds)
 
-    @property
-    def has_unused(self) -> bool:
-        """Whether any stored call of this run's purpose has not been handed out."""
-        return bool(self._unasked.any())
+    def hand_out(self, X: Array, seeds: Array, wanted_ids: Array) -> Array:
+        """Store calls before the user gets them, and return their ids."""
+        codes, ids = self._schema.space.expand(X), self.handouts.new_ids(wanted_ids)
+        rows = zip(ids.tolist(), listed(codes), seeds.tolist(), strict=True)
+        self._commit("calls", [records.handout(self._fit, *row) for row in rows])
+        self.handouts.add(ids, codes, seeds, self._fit)
+        return ids
 
-    def diverges_at(self, X: Array, seeds: Array) -> bool:
-        """Whether these replications are not all stored, while others are still unused."""
-        if not self.has_unused:
-            return False
-        rows = self._find(X, seeds)
-        return bool((rows < 0).any() and self._unasked.sum() > self._unasked[rows[rows >= 0]].sum())
-
-    def take_unused(self) -> Unused:
-        """Hand out, once, the unused calls of the earliest fit that has any.
-
-        One fit at a time, so that a later run can follow the fits that came after it.
-        """
-        stored, space = self._stored, self._schema.space
-        fit = stored.fit_of[self._unasked].min()
-        rows = np.flatnonzero(self._unasked & (stored.fit_of == fit))
-        self._unasked[rows] = False
-        for key in _keys(stored.codes[rows], stored.seeds[rows]):
-            del self._index[key]
-        is_valid = space.holds(stored.codes[rows])
-        if not is_valid.all():
-            warn(
-                f"{(~is_valid).sum()} calls in the journal '{self._path}' are left out: the "
-                "problem no longer allows their designs.",
-                DataWarning,
-            )
-        rows = rows[is_valid]
-        is_own = not fit or stored.fits[fit - 1].optimizer["name"] == self._header.optimizer["name"]
-        return Unused(
-            space.reduce(stored.codes[rows]), stored.seeds[rows], self._calls(rows), is_own
-        )
-
-    def _find(self, X: Array, seeds: Array) -> Array:
-        if not self._index:
-            return np.full(len(X), -1)
-        keys = _keys(self._schema.space.expand(X), seeds)
-        return np.array([self._index.get(key, -1) for key in keys])
-
-    def _calls(self, rows: Array) -> Calls:
-        stored, places = self._stored, list(enumerate(rows.tolist()))
-        failures = {i: stored.failures[row] for i, row in places if row in stored.failures}
-        exact = self._schema.formulas  # they are worked out afresh, and may have been changed
-        others = {
-            i: {name: value for name, value in stored.others[row].items() if name not in exact}
-            for i, row in places
-            if row in stored.others
-        }
-        outputs = stored.outputs[rows] * self._schema.signs
-        return Calls(outputs, stored.status[rows], failures, others)
-
-    def _warn_if_diverged(self) -> None:
-        self._warned = True
-        if self._header.purpose == "search" and self._unasked.any():
-            warn(
-                f"This run has diverged from the journal '{self._path}': it needs new "
-                f"replications while {self._unasked.sum()} stored ones are unused. The settings, "
-                "the budget, the seed or the code may differ. Every stored observation is kept, "
-                "and is reused if the run asks for it. To build on all of them, resume this file "
-                "with AdaptiveParetoSearch.",
-                DataWarning,
-            )
-
-    def add(self, X: Array, seeds: Array, calls: Calls) -> None:
-        """Store replications. Those that are not timed were told, and are committed at once."""
+    def add(self, X: Array, seeds: Array, call_ids: Array, calls: Calls) -> None:
+        """Note finished calls, for the next :meth:`save`. An id of -1 is none."""
+        ids = call_ids.tolist()
         columns = zip(
             listed(self._schema.space.expand(X)),
             seeds.tolist(),
@@ -185,14 +108,21 @@ class Journal:
             map(calls.failures.get, range(len(X))),
             map(calls.others.get, range(len(X))),
             [None] * len(X) if calls.seconds is None else calls.seconds,
+            ids,
             strict=True,
         )
         purpose = self._header.purpose
         with self._mutex:
-            self._unsaved += [journal_format.record(purpose, self._fit, *row) for row in columns]
+            self._unsaved += [records.observation(purpose, self._fit, *row) for row in columns]
         self._failures.extend((time.monotonic(), int(seeds[row])) for row in calls.failures)
-        if calls.seconds is None:
-            self.save()
+        for call_id in ids if self.handouts.open else ():
+            self.handouts.open.pop(call_id, None)
+
+    def add_late(self, X: Array, call_ids: Array, calls: Calls) -> None:
+        """Do as :meth:`add` for open calls that this run has not asked for, but may yet use."""
+        codes, seeds, fits = zip(*(self.handouts.open[i] for i in call_ids.tolist()), strict=True)
+        self.add(X, np.array(seeds), call_ids, calls)
+        self.stored.extend(np.array(codes), np.array(seeds, dtype=np.uint64), calls, fits[0])
 
     def save_if_due(self) -> None:
         """Commit what is waiting, unless the last commit was a moment ago."""
@@ -201,11 +131,16 @@ class Journal:
 
     def save(self) -> None:
         """Commit what is waiting."""
-        with self._writing():
+        with self._mutex:
             if self._unsaved:
-                with self._connection:
-                    self._connection.executemany(journal_format.INSERT, self._unsaved)
+                self._commit("observations", self._unsaved)
                 self._unsaved, self._saved_at = [], time.monotonic()
+
+    def _commit(self, table: str, rows: list[tuple]) -> None:
+        with self._writing():
+            with self._connection:
+                records.insert(self._connection, table, rows)
+            journal_format.fold_in(self._connection)
 
     @contextmanager
     def _writing(self) -> Iterator[None]:
@@ -247,16 +182,12 @@ class Journal:
             self._header, answer=answer, fingerprint=settled(self._header.fingerprint, fingerprint)
         )
         with self._writing(), self._connection:
-            journal_format.write_fit(self._connection, header, self._fit)
+            records.write_fit(self._connection, header, self._fit)
 
     def close(self) -> None:
         """Save, and release the file."""
         with self._resources:
             self.save()
-
-
-def _keys(codes: Array, seeds: Array) -> list[int]:
-    return list(map(hash, zip(row_keys(codes), seeds.tolist(), strict=True)))
 
 
 def _lock(path: Path, resources: ExitStack) -> None:

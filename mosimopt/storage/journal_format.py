@@ -1,27 +1,25 @@
-"""The journal's file formats, and the way from each to the next. ``docs/long-runs.md`` has them."""
+"""A journal's file, and the way from each format to the next. See ``docs/journal-format.md``."""
 
 import json
 import os
 import sqlite3
-import zlib
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from mosimopt.core.sqlite_files import is_foreign, open_database
+from mosimopt.storage.records import (
+    FORMAT_VERSION,
+    Contents,
+    Header,
+    insert,
+    read_records,
+    sealed,
+    write_fit,
+)
 
-from mosimopt.core.calls import Failure, Others, Purpose
-from mosimopt.core.ledger import FAILED, INFEASIBLE, OK, STATUS_NAMES
-from mosimopt.core.types import Array
-
-FORMAT_VERSION = 2
-#: The statuses of failed calls. Format 1 has only the last, which does not tell the kind.
-FAILURE_KINDS = ("error", "not_finite", "malformed", "timeout", "crash", "exit", "failed")
-_STATUS = {"ok": OK, "infeasible": INFEASIBLE} | dict.fromkeys(FAILURE_KINDS, FAILED)
 _APPLICATION_ID = 0x4D53494D  # "MSIM"
-_MAGIC = b"SQLite format 3\x00"
 #: The statements that lead to each format from the one before. None rewrites a record.
 _MIGRATIONS = {
     1: (
@@ -41,92 +39,23 @@ _MIGRATIONS = {
         fingerprint TEXT NOT NULL, purpose TEXT NOT NULL, seed TEXT NOT NULL, answer TEXT,
         crc INTEGER NOT NULL)""",
     ),
+    3: (
+        "ALTER TABLE fits ADD COLUMN format INTEGER",
+        "ALTER TABLE observations ADD COLUMN call_id INTEGER",
+        "ALTER TABLE observations ADD COLUMN scenario INTEGER",
+        "ALTER TABLE observations ADD COLUMN se TEXT",
+        "ALTER TABLE observations ADD COLUMN n_replications INTEGER",
+        "ALTER TABLE observations ADD COLUMN replaces INTEGER",
+        """CREATE TABLE calls (
+        call_id INTEGER PRIMARY KEY, x TEXT NOT NULL, seed INTEGER NOT NULL, scenario INTEGER,
+        fit INTEGER NOT NULL, crc INTEGER NOT NULL)""",
+    ),
 }
-_FIRST_FIELDS, _LATER_FIELDS = "x, seed, status, y, message", "others, microseconds, purpose, fit"
-_FIT_FIELDS = "problem, optimizer, fingerprint, purpose, seed, answer"
-INSERT = f"INSERT INTO observations ({_FIRST_FIELDS}, {_LATER_FIELDS}, crc) VALUES ({'?, ' * 9}?)"
-
-
-@dataclass(frozen=True, eq=False)
-class Header:
-    """What a journal keeps of one fit. ``answer`` is ``None`` until that has ended."""
-
-    problem: dict[str, Any]
-    optimizer: dict[str, Any]
-    fingerprint: dict[str, Any]
-    purpose: Purpose
-    seed: int
-    answer: dict[str, Any] | None = None
-
-
-@dataclass(frozen=True, eq=False)
-class Contents:
-    """A whole journal, with a row for each call. Points are codes, and outputs in the user's signs.
-
-    ``problem`` and ``root_seed`` are those of the fit that made the file. ``seconds`` is NaN and
-    ``purposes`` is ``None`` where they are not known. ``fit_of`` numbers ``fits`` from 1, and is 0
-    for a call of format 1.
-    """
-
-    version: int
-    problem: dict[str, Any]
-    root_seed: int
-    fits: list[Header]
-    codes: Array
-    seeds: Array
-    status: Array
-    outputs: Array
-    failures: dict[int, Failure]
-    others: dict[int, Others]
-    seconds: Array
-    purposes: list[str | None]
-    fit_of: Array
-    retry: Array
-
-
-def record(
-    purpose: Purpose,
-    fit: int,
-    x: list[float | None],
-    seed: int,
-    status: int,
-    y: list[float],
-    failure: Failure | None,
-    others: Others | None,
-    seconds: float | None,
-) -> tuple:
-    """Return the fields of one observation, for ``INSERT``."""
-    return _sealed(
-        repr(x).replace("None", "null"),
-        seed,
-        STATUS_NAMES[status] if failure is None else failure.kind,
-        None if status else repr(y),
-        None if failure is None else failure.message.encode(errors="replace").decode(),
-        _others_text(others) if others else None,
-        None if seconds is None else round(1e6 * seconds),
-        purpose,
-        fit,
-    )
-
-
-def _others_text(others: Others) -> str:
-    """Write JSON, in which infinity is a number that is too large for a float."""
-    pairs = (f"{json.dumps(k)}: {repr(v).replace('inf', '1e999')}" for k, v in others.items())
-    return f"{{{', '.join(pairs)}}}"
-
-
-def _sealed(*fields: Any) -> tuple:
-    text = "|".join(["" if field is None else str(field) for field in fields])
-    return (*fields, zlib.crc32(text.encode()))
-
-
-def write_fit(connection: sqlite3.Connection, header: Header, number: int | None = None) -> int:
-    """Add a fit, or replace the one of that number, in the open transaction. Return its number."""
-    parts = map(json.dumps, (header.problem, header.optimizer, header.fingerprint))
-    answer = None if header.answer is None else json.dumps(header.answer, allow_nan=False)
-    fields = _sealed(*parts, header.purpose, str(header.seed), answer)
-    statement = f"INSERT OR REPLACE INTO fits (id, {_FIT_FIELDS}, crc) VALUES ({'?, ' * 7}?)"
-    return connection.execute(statement, (number, *fields)).lastrowid or 0
+#: SQLite's errors that speak of the system, and not of the file's contents.
+_SYSTEM_ERRORS = (
+    *(sqlite3.SQLITE_IOERR, sqlite3.SQLITE_FULL, sqlite3.SQLITE_CANTOPEN, sqlite3.SQLITE_PERM),
+    *(sqlite3.SQLITE_READONLY, sqlite3.SQLITE_PROTOCOL, sqlite3.SQLITE_NOLFS),
+)
 
 
 def as_path(path: Any) -> Path:
@@ -143,15 +72,10 @@ def as_path(path: Any) -> Path:
 
 def connect(path: Path, mode: str) -> sqlite3.Connection:
     """Open a journal. ``mode`` is ``"rw"``, or ``"rwc"`` to create a missing file."""
-    if path.exists():
-        with path.open("rb") as file:
-            start = file.read(len(_MAGIC))
-        if start not in (b"", _MAGIC):
-            raise ValueError(f"The journal '{path}' is damaged, or is not a mosimopt journal.")
+    if path.exists() and is_foreign(path):
+        raise ValueError(f"The journal '{path}' is damaged, or is not a mosimopt journal.")
     try:
-        return sqlite3.connect(
-            f"{path.as_uri()}?mode={mode}", uri=True, timeout=60, check_same_thread=False
-        )
+        return open_database(path, f"mode={mode}")
     except sqlite3.OperationalError as error:
         raise OSError(f"The journal '{path}' cannot be opened: {error}.") from None
 
@@ -169,8 +93,18 @@ def write_ahead(connection: sqlite3.Connection) -> Iterator[None]:
     finally:
         with suppress(sqlite3.DatabaseError):
             connection.execute("PRAGMA busy_timeout = 0")
-            connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
+            fold_in(connection)
             connection.execute("PRAGMA journal_mode = DELETE")
+
+
+def fold_in(connection: sqlite3.Connection) -> None:
+    """Copy the log into the file itself, as far as readers allow.
+
+    The log alone is not safe. If the user's code opens the file in this process, if only to copy
+    it, the process loses its locks, and the next reader deletes the log as a leftover.
+    """
+    with suppress(sqlite3.DatabaseError):  # the log still has it all
+        connection.execute("PRAGMA wal_checkpoint(PASSIVE)")
 
 
 def upgrade(connection: sqlite3.Connection, version: int, header: Header) -> int:
@@ -184,8 +118,7 @@ def upgrade(connection: sqlite3.Connection, version: int, header: Header) -> int
             for statement in (*_MIGRATIONS[later], f"PRAGMA user_version = {later}"):
                 connection.execute(statement)
         if version == 0:
-            fields = _sealed(json.dumps(header.problem), str(header.seed))
-            connection.execute("INSERT INTO run VALUES (?, ?, ?)", fields)
+            insert(connection, "run", [sealed("run", json.dumps(header.problem), str(header.seed))])
         return write_fit(connection, header)
 
 
@@ -213,7 +146,7 @@ def _load(connection: sqlite3.Connection, path: Path) -> Contents | None:
             f"to format {FORMAT_VERSION}. Upgrade mosimopt."
         )
     with _damage_named(path):
-        return _verified_contents(connection, version)
+        return read_records(connection, version)
 
 
 @contextmanager
@@ -221,66 +154,15 @@ def _damage_named(path: Path) -> Iterator[None]:
     try:
         yield
     except (sqlite3.DatabaseError, ValueError, KeyError) as error:
-        if getattr(error, "sqlite_errorname", "") == "SQLITE_BUSY":
+        code = getattr(error, "sqlite_errorcode", 0) % 256  # without its extension
+        if code in _SYSTEM_ERRORS:
+            raise OSError(
+                f"The journal '{path}' cannot be read: {error}. The disk may be full, or its "
+                "folder may be read-only. Keep the file, and any beside it that share its name."
+            ) from None
+        if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             raise RuntimeError(f"The journal '{path}' is in use by another program.") from None
         raise ValueError(f"The journal '{path}' is damaged: {error}.") from None
-
-
-def _verified_contents(connection: sqlite3.Connection, version: int) -> Contents:
-    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
-    if verdict != "ok":
-        raise ValueError(verdict)
-    (run,) = connection.execute("SELECT problem, seed, crc FROM run").fetchall()
-    later, fits = "NULL, NULL, NULL, NULL", []
-    if version > 1:
-        later = _LATER_FIELDS
-        fits = connection.execute(f"SELECT {_FIT_FIELDS}, crc FROM fits ORDER BY id").fetchall()
-    rows = connection.execute(
-        f"SELECT {_FIRST_FIELDS}, {later}, crc, retry FROM observations ORDER BY id"
-    ).fetchall()
-    # A record from format 1 has none of the later fields, and its checksum leaves them out.
-    records = ((*row[:5], row[9]) if row[5:9] == (None,) * 4 else row[:10] for row in rows)
-    if any(_sealed(*fields[:-1]) != fields for fields in [run, *fits, *records]):
-        raise ValueError("a record does not match its checksum")
-    problem = json.loads(run[0])
-    width = len(problem["objectives"]) + len(problem["constraints"])
-    columns = list(zip(*rows, strict=True)) or [()] * 11
-    x, seeds, status, y, messages, others, microseconds, purposes, fit_of, _, retry = columns
-    blank = json.dumps([None] * width)
-    return Contents(
-        version=version,
-        problem=problem,
-        root_seed=int(run[1]),
-        fits=[_header(*fit[:-1]) for fit in fits],
-        codes=_matrix(x, len(problem["variables"])),
-        seeds=np.array(seeds, dtype=np.uint64),
-        status=np.array([_STATUS[name] for name in status], dtype=np.int8),
-        outputs=_matrix([text or blank for text in y], width),
-        failures={
-            i: _failure(status[i], messages[i]) for i in range(len(x)) if status[i] in FAILURE_KINDS
-        },
-        others={i: json.loads(text) for i, text in enumerate(others) if text},
-        seconds=np.array(microseconds, dtype=float) / 1e6,
-        purposes=list(purposes),
-        fit_of=np.array([fit or 0 for fit in fit_of], dtype=int),
-        retry=np.array(retry, dtype=bool),
-    )
-
-
-def _header(
-    problem: str, optimizer: str, fingerprint: str, purpose: Purpose, seed: str, answer: str | None
-) -> Header:
-    parts = json.loads(problem), json.loads(optimizer), json.loads(fingerprint)
-    return Header(*parts, purpose, int(seed), json.loads(answer or "null"))
-
-
-def _failure(kind: str, message: str) -> Failure:
-    is_not_finite = kind == "failed" and message.startswith("It returned")  # as format 1 put it
-    return Failure("not_finite" if is_not_finite else kind, message)
-
-
-def _matrix(texts: Any, width: int) -> Array:
-    return np.array(json.loads(f"[{','.join(texts)}]"), dtype=float).reshape(len(texts), width)
 
 
 def read_contents(path: str | os.PathLike[str]) -> Contents:

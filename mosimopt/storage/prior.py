@@ -14,8 +14,8 @@ from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
-from mosimopt.storage.journal_format import FAILURE_KINDS
 from mosimopt.storage.reading import read_journal
+from mosimopt.storage.records import FAILURE_KINDS
 from mosimopt.tables.files import is_journal
 from mosimopt.tables.header import Column
 from mosimopt.tables.reading import Source, read_table

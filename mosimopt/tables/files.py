@@ -16,6 +16,7 @@ from typing import Any
 import charset_normalizer
 import pandas as pd
 
+from mosimopt.core.sqlite_files import is_foreign
 from mosimopt.tables.words import folded
 
 MAX_BYTES, MAX_UNPACKED_BYTES, MAX_CELLS = 20_000_000, 100_000_000, 5_000_000
@@ -31,7 +32,7 @@ _MARKS = {
 #: The usual code pages of spreadsheets. A detector alone often errs on a page of numbers.
 _CODE_PAGES = ("cp1252", "cp1250", "cp1251", "cp850", "mac_roman", "cp932", "gb18030", "cp949")
 _SAMPLE_BYTES = 200_000
-_ZIP, _OLD_EXCEL, _SQLITE = b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"SQLite format 3\x00"
+_ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _JOURNAL_SUFFIXES = (".db", ".sqlite", ".sqlite3", ".journal")
 
 Rows = Sequence[Sequence[Any]]
@@ -49,11 +50,8 @@ class Sheet:
 def is_journal(path: str | os.PathLike[str]) -> bool:
     """Whether a path is meant as a journal, and not as a table."""
     file = Path(path).expanduser()
-    if file.is_file():
-        with file.open("rb") as opened:
-            if opened.read(len(_SQLITE)) == _SQLITE:
-                return True
-    return file.suffix.lower() in _JOURNAL_SUFFIXES
+    is_sqlite = file.is_file() and file.stat().st_size and not is_foreign(file.absolute())
+    return bool(is_sqlite) or file.suffix.lower() in _JOURNAL_SUFFIXES
 
 
 def read_sheets(

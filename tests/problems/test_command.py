@@ -83,10 +83,35 @@ def test_a_failure_says_what_the_program_said_and_keeps_its_folder(code, words):
 
 @pytest.mark.skipif(not shutil.which("sh"), reason="needs a shell")
 def test_a_timeout_ends_the_program_and_its_children(tmp_path):
-    command = Command(["sh", "-c", 'sleep 100 & touch "$0/$!" "$0/$$"; wait', tmp_path])
-    with pytest.raises(SimulationError, match="longer than timeout=1 "):
+    command = Command(
+        ["sh", "-c", 'echo no licence >&2; sleep 100 & touch "$0/$!" "$0/$$"; wait', tmp_path]
+    )
+    with pytest.raises(SimulationError, match=r"longer than timeout=1 .*no licence\nIts folder is"):
         RandomSearch(max_evals=2, timeout=1).fit(SimulationProblem(command, [(0, 1)], 1))
     assert len(list(tmp_path.iterdir())) == 3 and survivors(tmp_path) == []
+
+
+@pytest.mark.skipif(not shutil.which("sh"), reason="needs a shell")
+def test_a_failed_program_takes_the_processes_that_it_started_with_it(tmp_path):
+    command = Command(["sh", "-c", 'sleep 100 & touch "$0/$!"; exit 1', tmp_path])
+    with pytest.raises(SimulationError, match="exit status 1"):
+        RandomSearch(max_evals=2).fit(SimulationProblem(command, [(0, 1)], 1))
+    assert len(list(tmp_path.iterdir())) == 2 and survivors(tmp_path) == []
+
+
+def test_a_byte_order_mark_is_no_part_of_the_output():
+    problem = program(r"import os; os.write(1, b'\xef\xbb\xbf[7]\r\n')")
+    assert problem.simulate({"x": 0}, seeds=0).tolist() == [[7]]
+
+
+def test_a_placeholder_may_be_any_whole_name():
+    variables = {name: Real(bounds=(0, 9)) for name in ("ratio A:B", "ratio A", "go!")}
+    command = Command(
+        [*PYTHON, "-c", "print([{ratio A:B}, {ratio A:B:.0f}, {ratio A:.0f}, {go!}])"]
+    )
+    point = dict(zip(variables, (1.25, 2.25, 3.25), strict=True))
+    outputs = SimulationProblem(command, variables, 4).simulate(point, seeds=0)
+    assert outputs.tolist() == [[1.25, 1, 2, 3.25]]
 
 
 def test_a_script_given_as_a_relative_text_gets_a_hint(tmp_path, monkeypatch):

@@ -1,6 +1,5 @@
 """Simulators that misbehave, and ways to see what they leave behind."""
 
-import multiprocessing
 import os
 import signal
 import subprocess
@@ -9,18 +8,18 @@ import time
 from functools import partial
 from pathlib import Path
 
+import psutil
 from pymoo.core.variable import Choice
 
 from mosimopt.problems import SimulationProblem
-from mosimopt.simulation.processes import is_alive
 
 KINDS = {"hang": "timeout", "crash": "crash", "exit": "exit"}
 
 
-def misbehave(x, rng, folder):
+def misbehave(x, rng, folder, home):
     """Note this process, and fail in the way that the design says. A child goes down with it."""
     Path(folder, str(os.getpid())).touch()
-    if x["way"] in KINDS and multiprocessing.parent_process():
+    if x["way"] in KINDS and os.getpid() != home:
         Path(
             folder, str(subprocess.Popen(["sleep", "100"], close_fds="dask" in folder).pid)
         ).touch()
@@ -36,7 +35,27 @@ def misbehave(x, rng, folder):
 
 def faulty(folder, ways=("fine", *KINDS, "good")):
     variables = {"way": Choice(options=list(ways)), "route": Choice(options=[[1], [2, 3]])}
-    return SimulationProblem(partial(misbehave, folder=str(folder)), variables, 2)
+    return SimulationProblem(partial(misbehave, folder=str(folder), home=os.getpid()), variables, 2)
+
+
+class Heavy:
+    def __init__(self, log):
+        self.log = log
+
+    def __setstate__(self, state):
+        self.__dict__.update(state)
+        with open(self.log, "a") as file:
+            file.write(".")
+
+    def __call__(self, x, rng):
+        return [x[0], os.getpid()]
+
+
+def is_alive(pid):
+    try:
+        return psutil.Process(pid).status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
 
 
 def survivors(folder, seconds=5.0):

@@ -16,8 +16,8 @@ from pymoo.parallelization import StarmapParallelization
 
 from mosimopt import AdaptiveParetoSearch, RandomSearch, confirm, read_journal
 from mosimopt.problems import SimulationError, SimulationProblem
-from mosimopt.simulation import executor
-from tests.simulation.faults import KINDS, faulty, survivors
+from mosimopt.simulation import dispatcher
+from tests.simulation.faults import KINDS, Heavy, faulty, survivors
 
 pytestmark = [
     pytest.mark.skipif(not hasattr(signal, "SIGKILL"), reason="needs POSIX signals"),
@@ -129,24 +129,11 @@ def test_max_time_ends_a_run_whose_call_hangs(on, place, tmp_path, monkeypatch):
             time.sleep(0.05)
         return [0, 0]
 
-    monkeypatch.setattr(executor, "GRACE_SECONDS", 0.3)
+    monkeypatch.setattr(dispatcher, "GRACE_SECONDS", 0.3)
     with on(place) as n_jobs, pytest.warns(UserWarning, match=r"given up, such as that at x=\[0."):
         result = fit(SimulationProblem(hang, [(0, 1)], 2), max_time=0.5, n_jobs=n_jobs)
     assert (result.stop_reason, result.n_evals, survivors(tmp_path)) == ("max_time", 0, [])
     release.touch()
-
-
-class Heavy:
-    def __init__(self, log):
-        self.log = log
-
-    def __setstate__(self, state):
-        self.__dict__.update(state)
-        with open(self.log, "a") as file:
-            file.write(".")
-
-    def __call__(self, x, rng):
-        return [x[0], os.getpid()]
 
 
 @pytest.mark.parametrize("place", ["two", "dask"])
@@ -232,3 +219,46 @@ def test_a_failure_just_before_an_interrupt_is_tried_again(tmp_path):
     with pytest.warns(UserWarning, match="Interrupted"):
         assert fit(problem, on_error="skip", journal=tmp_path / "run.db").n_failed == 1
     assert fit(problem, on_error="skip", journal=tmp_path / "run.db").n_failed == 0
+
+
+def test_a_dask_client_serves_as_executor_and_a_failure_keeps_the_running_calls(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def simulate(x, rng):
+        (tmp_path / repr(float(x[0]))).touch()
+        while len(list(tmp_path.glob("0.*"))) < 2:
+            time.sleep(0.01)
+        time.sleep(0 if x[0] == 0 else 1)
+        return [1 / float(x[0]), x[0]]
+
+    local = {"processes": False, "dashboard_address": None, "local_directory": tmp_path / "dask"}
+    with (
+        distributed.Client(n_workers=1, threads_per_worker=2, **local) as client,
+        pytest.raises(SimulationError, match="ZeroDivisionError"),
+    ):
+        problem = SimulationProblem(simulate, [(0, 1)], 2)
+        search = RandomSearch(max_evals=50, x0=[[0.0]])
+        search.fit(problem, executor=client, journal=tmp_path / "run.db")
+    made = {float(file.name) for file in tmp_path.glob("0.*")}
+    assert set(read_journal(tmp_path / "run.db")["x1"]) == made and len(made) < 6
+
+
+def test_an_adaptive_dask_cluster_sees_the_backlog_and_grows(tmp_path):
+    distributed = pytest.importorskip("distributed")
+
+    def simulate(x, rng):
+        (tmp_path / f"worker {distributed.get_worker().name}").touch()
+        until = time.monotonic() + 20
+        while len(list(tmp_path.glob("worker *"))) < 3 and time.monotonic() < until:
+            time.sleep(0.05)
+        return [x[0], len(list(tmp_path.glob("worker *")))]
+
+    local = {"processes": False, "dashboard_address": None, "local_directory": tmp_path / "dask"}
+    with (
+        distributed.LocalCluster(n_workers=0, threads_per_worker=1, **local) as cluster,
+        distributed.Client(cluster),
+        joblib.parallel_config(backend="dask"),
+    ):
+        cluster.adapt(minimum=0, maximum=3, interval="100ms")
+        result = fit(SimulationProblem(simulate, [(0, 1)], 2), n_jobs=-1, max_evals=50)
+    assert result.observations["f2"].min() >= 3

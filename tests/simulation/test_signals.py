@@ -1,7 +1,6 @@
 """A run that is killed loses no call that had finished a second before."""
 
 import ctypes
-import multiprocessing
 import os
 import signal
 import subprocess
@@ -27,7 +26,7 @@ def mixed(x, folder):
     """Most calls are instant, and some outlast the test. Each notes when it finished."""
     Path(folder, str(os.getpid())).touch()
     if x[0] > 0.9 and Path(folder, "done").stat().st_size > 500:
-        holds_the_gil = sys.platform == "linux" and multiprocessing.parent_process()
+        holds_the_gil = sys.platform == "linux" and os.getsid(0) == os.getpid()
         (ctypes.PyDLL(None) if holds_the_gil else time).sleep(100)
     with open(Path(folder, "done"), "a") as file:
         file.write(f"{float(x[0])!r} {time.time()}\n")

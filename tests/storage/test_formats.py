@@ -1,4 +1,4 @@
-"""Format 2 of the journal, and the way there from format 1."""
+"""What a journal stores, and the way to the current format from the earlier ones."""
 
 import json
 import shutil
@@ -136,6 +136,8 @@ def test_format_2_opens_whole_and_resumes(path):
     optimizer = RandomSearch(max_evals=1, x0=TODAY)
     seen = optimizer.fit(stated_clinic(calls), journal=path).result_.observations
     assert not calls and seen["served"][0] == table["served"][0]
+    assert read_contents(path).version == 3
+    pd.testing.assert_frame_equal(read_journal(path, details=True), table)
 
 
 def test_reading_format_1_changes_nothing_and_resuming_changes_no_record(path):
@@ -144,7 +146,7 @@ def test_reading_format_1_changes_nothing_and_resuming_changes_no_record(path):
     assert path.read_bytes() == (FIXTURES / "journal_v1.db").read_bytes()
     RandomSearch(max_evals=20, on_error="skip").fit(old_problem(), journal=path)
     after = read_journal(path, details=True)
-    assert read_contents(path).version == 2
+    assert read_contents(path).version == 3
     pd.testing.assert_frame_equal(after[:12], before)
     assert after["purpose"].tolist() == [None] * 12 + ["search"] * 8
 
@@ -160,31 +162,34 @@ for stop_at in range(1, 99):
         os.wait()
         contents = jf.read_contents(sys.argv[1])
         print(contents.version, len(contents.seeds), len(contents.fits), flush=True)
-        if contents.version == 1:
+        if contents.version < 3:
             continue
         break
     statements = []
     connection.set_trace_callback(
         lambda text: statements.append(text) or (len(statements) == stop_at and os._exit(9))
     )
-    jf.upgrade(connection, 1, jf.Header({"padding": "x" * 99_999}, {}, {}, "search", 0))
+    header = jf.Header({"padding": "x" * 99_999}, {}, {}, "search", 0)
+    jf.upgrade(connection, int(sys.argv[2]), header)
     os._exit(0)
 """
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="needs fork")
-def test_a_migration_that_is_killed_at_any_statement_loses_nothing(path):
-    shutil.copy(FIXTURES / "journal_v1.db", path)
+@pytest.mark.parametrize(("version", "n_fits"), [(1, 0), (2, 2)])
+def test_a_migration_that_is_killed_at_any_statement_loses_nothing(path, version, n_fits):
+    shutil.copy(FIXTURES / f"journal_v{version}.db", path)
     before = read_journal(path)
     ended = subprocess.run(
-        [sys.executable, "-c", KILLED, str(path)],
+        [sys.executable, "-c", KILLED, str(path), str(version)],
         capture_output=True,
         text=True,
         check=True,
         cwd=FIXTURES.parents[1],
     )
     *killed, finished = ended.stdout.splitlines()
-    assert len(killed) >= 8 and set(killed) == {"1 12 0"} and finished == "2 12 1"
+    assert len(killed) >= 8 and set(killed) == {f"{version} {len(before)} {n_fits}"}
+    assert finished == f"3 {len(before)} {n_fits + 1}"
     pd.testing.assert_frame_equal(read_journal(path), before)
 
 

@@ -128,7 +128,7 @@ def flip_a_digit(path):
 @pytest.mark.parametrize(
     ("spoil", "words"),
     [
-        (lambda p: execute(p, "PRAGMA user_version = 3"), "newer format 3"),
+        (lambda p: execute(p, "PRAGMA user_version = 4"), "newer format 4"),
         (lambda p: execute(p, "DROP TABLE observations"), "damaged"),
         (lambda p: execute(p, "DELETE FROM run"), "damaged"),
         (lambda p: p.write_bytes(p.read_bytes()[:9000]), "damaged"),

@@ -1,18 +1,25 @@
 """A journal beside readers, on a full disk, and after its simulator has changed."""
 
+import shutil
 import sqlite3
+import subprocess
+import sys
 from contextlib import closing
 from functools import partial
-from pathlib import Path
+from pathlib import Path, PureWindowsPath
 
+import numpy as np
+import pandas as pd
 import pytest
 from pymoo.core.problem import ElementwiseProblem
 from pymoo.problems.functional import FunctionalProblem
 from scipy import stats
 
 from mosimopt import RandomSearch, read_journal
+from mosimopt.core.sqlite_files import open_database
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, SimulationProblem
-from mosimopt.storage import journal_format
+from mosimopt.storage import identity, journal_format
+from mosimopt.tables.files import is_journal
 
 
 def model(x, rng, demand=10):
@@ -63,6 +70,58 @@ def test_a_full_disk_is_an_error_that_names_the_file_and_leaves_the_result(tmp_p
         run.close()
 
 
+def test_a_disk_that_fails_a_reader_is_not_taken_for_damage(tmp_path):
+    pytest.importorskip("resource")
+    script = """
+import resource, signal, sys
+from mosimopt import read_journal
+signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+resource.setrlimit(resource.RLIMIT_FSIZE, (0, resource.RLIM_INFINITY))
+read_journal(sys.argv[1])
+"""
+    fit(model, path := tmp_path / "run.db")
+    with closing(sqlite3.connect(path)) as connection:  # as a killed run leaves it
+        connection.execute("PRAGMA journal_mode = WAL")
+    said = subprocess.run([sys.executable, "-c", script, path], capture_output=True).stderr.decode()
+    assert "OSError: The journal" in said and "disk may be full" in said and "damaged" not in said
+    assert len(read_journal(path)) == 100
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="would ask the network for the share")
+def test_the_path_of_a_windows_share_is_one_that_sqlite_takes():
+    with pytest.raises(sqlite3.OperationalError, match="unable to open database file"):
+        open_database(PureWindowsPath(r"\\server\share\run.db"), "mode=rw")
+
+
+@pytest.mark.parametrize("look", [read_journal, is_journal, lambda p: shutil.copy(p, f"{p}.copy")])
+def test_a_look_from_the_runs_own_process_lets_no_other_reader_lose_a_call(tmp_path, look):
+    def count_from_outside():
+        query = "print(db.execute('SELECT count(*) FROM observations').fetchone()[0]); db.close()"
+        script = f"import sqlite3, sys; db = sqlite3.connect(sys.argv[1]); {query}"
+        return int(subprocess.check_output([sys.executable, "-I", "-c", script, path]))
+
+    path = tmp_path / "run.db"
+    with RandomSearch().start(SimulationProblem(None, [(0, 1)], 1), journal=path) as run:
+        for n_told in range(1, 5):
+            run.tell(run.ask()[:1], [[0]])
+            look(path)
+            assert count_from_outside() == n_told
+        assert (tmp_path / "run.db-wal").exists() or look not in (read_journal, is_journal)
+    assert len(read_journal(path)) == 4
+
+
+def demand(last):
+    table = pd.DataFrame({"demand": np.arange(3000), "site": "north", "route": [[0]] * 3000})
+    table.loc[1500, ["demand", "site"]] = last, f"site {last}"
+    return table
+
+
+def test_tables_that_an_older_fingerprint_left_out_are_no_change():
+    old = {"python": "3.11", "digests": {"argument k": "without the table", "code": "a"}}
+    new = {"python": "3.11", "digests": {"argument k": "with it", "code": "b"}}
+    assert identity._changes(old, new | {"tables": ["argument k"]}) == ["code"]
+
+
 def calling(demand):
     """A simulator whose helper has the setting."""
     scope = {"__name__": "study", "DEMAND": demand}
@@ -89,6 +148,17 @@ def subclass(name, demand):
         (*(partial(lambda x, rng, k: [0, 0], k=Path(name)) for name in "ab"), "argument k"),
         (*(partial(lambda x, rng, k: [0, 0], k=stats.expon(n)) for n in (1, 2)), "argument k"),
         (*(partial(lambda x, rng, k: [0, 0], k=k) for k in (min, max)), "argument k"),
+        *(
+            (*(partial(lambda x, rng, k: [0, 0], k=form(demand(n))) for n in (1, 2)), "argument k")
+            for form in (
+                lambda table: table,
+                lambda table: {"tables": [table["site"]]},
+                lambda table: table.set_index("demand")[[]].assign(one=1),
+                lambda table: pd.Index(table["demand"]),
+                lambda table: pd.Categorical(table["site"]),
+                lambda table: table["site"].to_numpy(),
+            )
+        ),
         (calling(10), calling(99), "global DEMAND of helper"),
         (subclass("Shop", 10), subclass("Shop", 99), "methods"),
         (
@@ -121,6 +191,8 @@ def test_a_rename_resumes_and_a_counter_is_no_change(tmp_path):
     fit(old_name, tmp_path / "run.db")
     fit(new_name, tmp_path / "run.db", 150)
     assert len(calls) == 150
+    for _ in range(2):
+        fit(partial(lambda x, rng, k: [0, 0], k=demand(1)), tmp_path / "table.db")
     fit(subclass("Shop", 10), tmp_path / "class.db")
     fit(subclass("Store", 10), tmp_path / "class.db")
     fit(AdditiveNoise(FonsecaFleming(), 0.1), tmp_path / "noise.db")

@@ -14,6 +14,8 @@ _MAX_NODES = 20_000
 #: Any valid point will do, so the solver need not prove that it is the best.
 _GAP = 0.5
 _PROVED_INFEASIBLE = 2
+#: The solver takes entries under 1e-9 for 0, so a row is scaled to have its entries between these.
+_LEAST_ENTRY, _MOST_ENTRY = 1e-6, 1e9
 #: A direction that changes a row by less than this share of its length runs along that row.
 _PARALLEL = 1e-10
 
@@ -85,12 +87,14 @@ class Polytope:
 
     def solve(self, cost: Array) -> Array | None:
         """Return a point of low cost, or ``None`` if there is none even on the strict rows."""
+        smallest = np.abs(self.A).min(axis=1, where=self.A != 0, initial=1)
+        scale = np.clip(_LEAST_ENTRY / smallest, 1, _MOST_ENTRY)
         for margin in (_STRICT_MARGIN, 0.0) if self.is_strict.any() else (0.0,):
-            upper = self.b - margin * self.is_strict
+            upper = scale * self.b - margin * self.is_strict
             solution = milp(
                 cost,
                 constraints=LinearConstraint(
-                    self.A, np.where(self.is_equality, upper, -np.inf), upper
+                    scale[:, None] * self.A, np.where(self.is_equality, upper, -np.inf), upper
                 ),
                 integrality=self.is_integer.astype(int),
                 bounds=Bounds(0, self.top),
@@ -98,7 +102,7 @@ class Polytope:
             )
             if (z := solution.x) is not None:
                 return np.clip(np.where(self.is_integer, z.round(), z), 0, self.top)
-        if solution.status != _PROVED_INFEASIBLE:
+        if solution.status != _PROVED_INFEASIBLE or (smallest < _LEAST_ENTRY / _MOST_ENTRY).any():
             raise Undecided
         return None
 

@@ -78,9 +78,16 @@ class StreamingSearch(AdaptiveSearch, Streaming):
         )
         return Request(self.cube.points(U), 1, streams)
 
+    def expect(self, X: Array, seeds: Array) -> None:
+        U = self.cube.place(X)
+        distinct, number = np.unique(seeds, return_inverse=True)
+        first = self._reseed(U)
+        self.next_stream = first + len(distinct)
+        self.calls.append(len(U), U=U, stream=first + number, stage=Stage.SEARCH.value)
+
     def _more(self, size: int, pending: Array, room: float) -> Batch | None:
         cube, data, stages, schedule = self.cube, self.data, self.tuning.stages, self.schedule
-        starts = cube.starts[data.find(cube.starts) < 0] if not len(self.calls) else cube.starts[:0]
+        starts = cube.starts[(data.find(cube.starts) < 0) & ~is_among(cube.starts, self.calls["U"])]
         if self.audit is not None and self.calls["is_used"][: self._n_audited].all():
             batch = self.audit.batch(starts)
             self._n_audited = len(self.calls) + int(batch.counts.sum())

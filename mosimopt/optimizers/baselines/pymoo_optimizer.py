@@ -27,10 +27,7 @@ from mosimopt.driver.engine import Driver
 from mosimopt.optimizers.baselines.base import Replicating, ReplicatingSearch
 from mosimopt.optimizers.baselines.repairs import adapt_repairs
 from mosimopt.optimizers.baselines.stand_in import StandIn
-from mosimopt.simulation.generators import (
-    restored_generators,
-    seed_generators,
-)
+from mosimopt.simulation.generators import Generators
 
 #: An algorithm that proposes nothing so often in a row has ended.
 _MOST_IDLE_STEPS = 100
@@ -167,8 +164,9 @@ class PymooSearch(ReplicatingSearch):
     @contextmanager
     def _own_randomness(self) -> Iterator[None]:
         """Custom operators may draw from the global generators."""
-        with restored_generators():
-            seed_generators(int(self.rng.integers(2**63)))
+        generators = Generators(None)
+        with generators.restored():
+            generators.seed(int(self.rng.integers(2**63)))
             yield
 
     def ask(self) -> Request | None:

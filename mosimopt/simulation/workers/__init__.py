@@ -1,7 +1,6 @@
-"""The places where calls can run. ``choice`` picks one from ``n_jobs`` and joblib's settings.
+"""The places where calls can run. ``choice`` picks one.
 
-``here``      the run's own thread
-``runner``    somebody else's map over whole batches
-``crew``      a thread for each worker, which feeds it from one queue. A worker is a thread, or
-              is in ``process`` or ``cluster``.
+``here`` and ``runner`` make calls in the run's own thread. ``pool`` hands each call to something
+that returns a future: our threads and processes (``local``), Dask (``cluster``), or the user's
+executor (``external``).
 """

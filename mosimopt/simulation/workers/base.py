@@ -1,4 +1,4 @@
-"""What the executor needs of any workers."""
+"""What the dispatcher needs of any workers."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -10,24 +10,15 @@ from mosimopt.simulation.task import Task
 class Workers(ABC):
     """They work through a queue of tasks, and put each finished call in the inbox.
 
-    No call but the very first is started after ``deadline``.
+    They run ``size`` calls at once. No call but the very first is started after ``deadline``.
     """
 
-    #: How many calls can run at once.
-    size = 1
     #: Whether :meth:`advance` waits for a call to end, so that only a signal can cut it short.
     blocks = True
-    #: Whether a failed call ends the run, so that no other should be started after it.
-    halts_on_failure = False
 
-    def __init__(self, inbox: Inbox, deadline: float) -> None:
-        self._inbox, self._deadline = inbox, deadline
+    def __init__(self, inbox: Inbox, deadline: float, size: int = 1) -> None:
+        self._inbox, self._deadline, self.size = inbox, deadline, size
         self._queue: deque[Task] = deque()
-
-    @property
-    def n_waiting(self) -> int:
-        """The rows that no worker has taken."""
-        return sum(len(task.rows) for task in self._queue.copy())
 
     @property
     def is_idle(self) -> bool:
@@ -49,10 +40,10 @@ class Workers(ABC):
         """Fetch what has finished while :meth:`advance` blocks. Called from another thread."""
         return
 
+    def running(self) -> list[Task]:
+        """Return the calls that have begun and not ended, as far as they are known."""
+        return []
+
     @abstractmethod
     def advance(self) -> None:
         """Work or wait for a moment."""
-
-    @abstractmethod
-    def running(self) -> list[Task]:
-        """Return the calls that have begun and not ended, as far as they are known."""

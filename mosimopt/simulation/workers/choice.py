@@ -1,11 +1,15 @@
 """Which workers a run gets."""
 
+import math
 import os
+import sys
+from concurrent.futures import Executor, ThreadPoolExecutor
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import joblib
 from joblib.parallel import get_active_backend
+from pymoo.core.problem import Problem
 
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import SimulationWarning
@@ -13,10 +17,11 @@ from mosimopt.simulation import traits
 from mosimopt.simulation.inbox import Inbox
 from mosimopt.simulation.task import Caller
 from mosimopt.simulation.workers.base import Workers
-from mosimopt.simulation.workers.crew import Crew, ThreadWorker
+from mosimopt.simulation.workers.external import ExecutorPool, Runner
 from mosimopt.simulation.workers.here import Here
+from mosimopt.simulation.workers.local import LocalPool, ThreadWorker
+from mosimopt.simulation.workers.pool import PooledWorkers
 from mosimopt.simulation.workers.process import ProcessWorker
-from mosimopt.simulation.workers.runner import Runner
 
 _PROCESS_BACKENDS = ("LokyBackend", "MultiprocessingBackend", "SequentialBackend")
 #: Workers share the cores through these, as joblib's do.
@@ -26,35 +31,72 @@ _THREAD_VARIABLES = (
 )
 
 
+class WorkerSettings(NamedTuple):
+    """What the user has said about workers. ``executor`` may also be a Dask client."""
+
+    n_jobs: int | None
+    timeout: float | None
+    executor: Any
+    halts_on_failure: bool
+
+
+def check_workers(problem: Problem, settings: WorkerSettings) -> None:
+    """Refuse two kinds of workers at once, and what an executor cannot do."""
+    n_jobs, timeout, executor, _ = settings
+    if not (executor is None or isinstance(executor, Executor) or _is_dask_client(executor)):
+        raise TypeError(
+            f"executor must be a concurrent.futures.Executor or a Dask Client, got {executor!r}."
+        )
+    if traits.own_runner(problem) is not None and (executor or n_jobs not in (None, 1)):
+        raise ValueError(
+            "The problem has its own elementwise_runner, and "
+            f"{'executor' if executor else f'n_jobs={n_jobs}'} asks for workers as well. Use one "
+            "of the two."
+        )
+    if isinstance(executor, Executor):
+        _refuse_timeout(timeout, f"a {type(executor).__name__}")
+
+
 def choose_workers(
-    caller: Caller, n_jobs: int | None, timeout: float | None, inbox: Inbox, deadline: float
+    caller: Caller, settings: WorkerSettings, inbox: Inbox, deadline: float
 ) -> Workers:
-    """Return workers for ``n_jobs`` under the ``joblib.parallel_config`` that is in force."""
+    """Return the workers for a run, under the ``joblib.parallel_config`` that is in force."""
+    n_jobs, timeout, executor, halts_on_failure = settings
+    pooled = partial(
+        PooledWorkers, inbox=inbox, deadline=deadline, halts_on_failure=halts_on_failure
+    )
+    if isinstance(executor, Executor):
+        if isinstance(executor, ThreadPoolExecutor) and n_jobs != 1:
+            _warn_of_threads(caller, None)
+        return pooled(ExecutorPool(executor, caller, n_jobs))
     if (runner := traits.own_runner(caller.problem)) is not None:
         _refuse_timeout(timeout, "the problem's own elementwise_runner")
         return Runner(runner, caller, inbox, deadline)
     backend, configured = get_active_backend()
     kind = type(backend).__name__
     wanted = n_jobs or configured or getattr(backend, "default_n_jobs", 1)
-    if kind == "DaskDistributedBackend" and wanted != 1:
+    if executor is not None or (kind == "DaskDistributedBackend" and wanted != 1):
         from mosimopt.simulation.workers.cluster import Cluster
 
-        payload = caller.dump()
-        joblib.effective_n_jobs(wanted)  # waits for a first worker, or says that none came
-        return Cluster(backend.client, payload, timeout, inbox, deadline)
+        payload, is_timed = caller.dump(), timeout is not None or deadline < math.inf
+        if executor is None:
+            joblib.effective_n_jobs(wanted)  # waits for a first worker, or says that none came
+        return pooled(Cluster(executor or backend.client, payload, timeout, is_timed))
     size = 1 if wanted == 1 else joblib.effective_n_jobs(wanted)
     if size == 1 and timeout is None:
         return Here(caller, inbox, deadline)
     if size == 1 or kind in _PROCESS_BACKENDS:
-        hire = partial(ProcessWorker, caller.dump(), timeout, _thread_limits(backend, size))
-        return Crew(hire, size, inbox, deadline)
+        new_worker = partial(ProcessWorker, caller.dump(), timeout, _thread_limits(backend, size))
+        return pooled(LocalPool(new_worker, size))
     if kind == "ThreadingBackend":
         _warn_of_threads(caller, timeout)
-        return Crew(partial(ThreadWorker, caller, timeout), size, inbox, deadline)
+        return pooled(LocalPool(partial(ThreadWorker, caller, timeout), size))
     _refuse_timeout(timeout, f"joblib's {kind}")
-    workers = Runner(partial(_map_by_joblib, wanted), caller, inbox, deadline)
-    workers.size = size
-    return workers
+    return Runner(partial(_map_by_joblib, wanted), caller, inbox, deadline, size)
+
+
+def _is_dask_client(executor: object) -> bool:
+    return isinstance(executor, getattr(sys.modules.get("distributed"), "Client", ()))
 
 
 def _map_by_joblib(n_jobs: int, function: Any, jobs: list[Any]) -> list[Any]:
@@ -76,13 +118,8 @@ def _warn_of_threads(caller: Caller, timeout: float | None) -> None:
             "on running until the program ends. Processes, the default for n_jobs, can stop it.",
             SimulationWarning,
         )
-    if caller.generators:
-        warn(
-            "The threads share a random generator that the simulator keeps, so its noise does not "
-            "follow from the seeds and the run cannot be repeated. Draw from the rng that it is "
-            "given, or use processes.",
-            SimulationWarning,
-        )
+    if caller.generators.kept:
+        caller.generators.warn_of_sharing()
 
 
 def _thread_limits(backend: Any, size: int) -> dict[str, str]:

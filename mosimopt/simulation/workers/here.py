@@ -4,8 +4,11 @@ import time
 from collections.abc import Iterator
 
 from mosimopt.simulation.inbox import Inbox
-from mosimopt.simulation.task import CHUNK_SECONDS, Caller, Finished, Task
+from mosimopt.simulation.task import Caller, Finished, Task
 from mosimopt.simulation.workers.base import Workers
+
+#: Quick calls are handed over together, after about this long.
+_CHUNK_SECONDS = 0.25
 
 
 class Here(Workers):
@@ -15,7 +18,7 @@ class Here(Workers):
         self._calls: Iterator[Finished] | None = None
 
     def advance(self) -> None:
-        task, until = self._queue[0], min(time.time() + CHUNK_SECONDS, self._deadline)
+        task, until = self._queue[0], min(time.time() + _CHUNK_SECONDS, self._deadline)
         if self._calls is None:
             self._calls, self._n_made = self._caller.calls(task), 0
         for finished in self._calls:

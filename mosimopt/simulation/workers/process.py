@@ -1,40 +1,34 @@
 """A worker that is a process, so that a call which hangs or dies takes nothing else with it.
 
-Each is a loky pool of one process. A larger pool breaks as a whole when one process dies, and
-cannot stop one call. Calls come back one by one through a pipe, so it is known which one was
-running.
+It is a plain child interpreter. The pools of the standard library and of loky cannot stop one
+call. ``multiprocessing``, on which Pebble builds, forks a program that has threads or runs the
+user's script again, and refuses to start a process inside a Dask worker.
 """
 
 import math
 import multiprocessing
 import os
-import re
 import signal
+import subprocess
 import sys
 import threading
 import time
-from collections.abc import Iterator, Mapping
-from concurrent.futures import BrokenExecutor, Future
+from collections.abc import Callable, Mapping
 from contextlib import suppress
-from multiprocessing.connection import Connection
 from typing import Any
 
-import loky
-import psutil
-
 from mosimopt.core.calls import Failure
-from mosimopt.simulation.processes import has_children, is_alive, kill_tree
-from mosimopt.simulation.task import Caller, Finished, Task, timed_out
+from mosimopt.simulation.processes import kill_tree, started_since
+from mosimopt.simulation.task import Finished, Task, timed_out
 
-_POLL_SECONDS = 0.1
-#: How long to wait for the exit code of a process that has closed its pipe.
-_DYING_SECONDS = 2.0
-#: A process that dies between calls is replaced so many times in a row.
-_N_RESTARTS = 3
-_BEGUN, _DONE = "begun", "done"
-_spawning = threading.Lock()
-#: In a worker: its caller, and its ends of the pipes.
-_installed: dict[str, Any] = {}
+_PROGRAM = (
+    "import sys; sys.path[:] = sys.argv[3:]; from mosimopt.simulation.workers.child import serve; "
+    "serve(*map(int, sys.argv[1:3]))"
+)
+#: A dead worker's own child may keep the pipe open, so the worker is checked this often.
+_CHECK_SECONDS = 0.5
+#: The time in which an idle worker may flush its files and run its exit handlers.
+_SHUTDOWN_SECONDS = 10.0
 
 
 class ProcessWorker:
@@ -44,142 +38,109 @@ class ProcessWorker:
         self, payload: bytes, timeout: float | None, env: Mapping[str, str] | None = None
     ) -> None:
         self._payload, self._timeout, self._env = payload, timeout, dict(env or {})
-        self._pool: Any = None
-        self._pid: int | None = None
-        self._pipe: Connection
-        self._lifeline: Connection
-        self._n_lost, self._is_closed = 0, False
+        self._process: subprocess.Popen[bytes] | None = None
+        self._lock, self._is_busy, self._is_closed = threading.Lock(), False, False
 
-    def run(self, task: Task, deadline: float) -> Iterator[Finished]:
-        if self._pool is None:
-            self._start()
+    def run(self, call: Task) -> Finished:
+        with self._lock:
+            if self._is_closed:
+                raise InterruptedError
+            if is_new := self._process is None or self._process.poll() is not None:
+                self._start()
+            process, self._is_busy = self._process, True
+        assert process is not None
         try:
-            future = self._pool.submit(_work, task, deadline)
-            self._receive(future, math.inf)
-        except (EOFError, BrokenExecutor):  # no call had begun, so none is to blame
-            self._stop()
-            self._n_lost += 1
-            if self._n_lost > _N_RESTARTS:
-                raise RuntimeError("A worker process keeps dying before it makes a call.") from None
-            return
-        self._n_lost = 0
-        while True:
-            started = time.perf_counter()
-            try:
-                message = self._receive(future, self._timeout or math.inf)
-            except TimeoutError:
-                self._stop()
-                yield timed_out(self._timeout or 0.0)
-                return
-            except EOFError:
-                yield self._crash(future, time.perf_counter() - started)
-                return
-            if message == _DONE:
-                return
-            if message.failure and message.failure.kind == "exit" and has_children(self._pid):
-                self._stop()
-                yield message
-                return
-            yield message
-
-    def _receive(self, future: Future[None], seconds: float) -> Any:
-        until = time.monotonic() + seconds
-        try:
-            while not self._pipe.poll(max(min(_POLL_SECONDS, until - time.monotonic()), 0)):
-                if (future.done() or not is_alive(self._pid)) and not self._pipe.poll():
-                    raise EOFError
-                if time.monotonic() >= until:
-                    raise TimeoutError
-            return self._pipe.recv()
-        except ConnectionError:
-            raise EOFError from None
-
-    def _crash(self, future: Future[None], seconds: float) -> Finished:
-        error = None
-        if self._pid is not None and not future.done():
-            kill_tree(self._pid)  # a child that lives on would keep the pool from noticing
-        with suppress(TimeoutError):
-            error = future.exception(_DYING_SECONDS)
-        self._stop()
-        if not isinstance(error, BrokenExecutor | None):
-            raise error
-        code = re.search(r"exit codes? of the workers are \{(.*?)\}", str(error))
-        message = f"Its process died{f', with the exit code {code[1]}' if code else ''}."
-        return Finished(None, seconds, Failure("crash", message))
+            if is_new:
+                self._load(process)
+            return self._call(process, call)
+        finally:
+            self._is_busy = False
 
     def _start(self) -> None:
-        self._pipe, far_end = multiprocessing.Pipe(duplex=False)
-        lifeline, self._lifeline = multiprocessing.Pipe(duplex=False)
-        with _spawning:
-            # A Dask worker is a daemon, which may have no children. Ours end with their parent.
-            here = multiprocessing.current_process()
-            was_daemon, here.daemon = here.daemon, False
-            try:
-                # The pipes are inherited. Sending them later takes a socket, which a long path of
-                # the temporary folder rules out.
-                self._pool = loky.ProcessPoolExecutor(
-                    1, initializer=_detach, initargs=(os.getpid(), far_end, lifeline), env=self._env
-                )
-                known = {child.pid for child in multiprocessing.active_children()}
-                installing = self._pool.submit(_install, self._payload)
-                new = {child.pid for child in multiprocessing.active_children()} - known
-                self._pid = new.pop() if len(new) == 1 else None
-            finally:
-                here.daemon = was_daemon
+        if self._process is not None:
+            _kill(self._process)
+        self._pipe, far_end = multiprocessing.Pipe()
+        number = far_end.fileno()
+        options: dict[str, Any] = {"pass_fds": [number], "start_new_session": True}
+        if sys.platform == "win32":
+            os.set_handle_inheritable(number, True)
+            inherited = subprocess.STARTUPINFO(lpAttributeList={"handle_list": [number]})
+            options = {"startupinfo": inherited}
+        command = [sys.executable, "-c", _PROGRAM, *map(str, (number, os.getpid(), *sys.path))]
+        with far_end:
+            self._process = subprocess.Popen(
+                command, stdin=subprocess.PIPE, env=os.environ | self._env, **options
+            )
+        self._started_at = time.monotonic()
+
+    def _load(self, process: subprocess.Popen[bytes]) -> None:
+        script = getattr(sys.modules["__main__"], "__file__", None)
         try:
-            if not self._is_closed:
-                self._pid = installing.result()
-                return
-        except Exception as error:
-            self._stop()
-            raise RuntimeError(f"A worker process could not load the problem: {error}") from error
-        finally:
-            far_end.close()
-            lifeline.close()
-        self._stop()
-        raise InterruptedError
+            self._pipe.send((sys.argv, script, self._payload))
+            error = self._receive(process, math.inf)
+        except (EOFError, OSError):
+            error = f"it died with {_exit_code(process)}."
+        if error is not None:
+            _kill(process)
+            raise RuntimeError(f"A worker process could not load the problem: {error}")
 
-    def _stop(self) -> None:
-        pool, pid, self._pool, self._pid = self._pool, self._pid, None, None
-        if pid is not None:
-            kill_tree(pid)
-        if pool is not None:
-            pool.shutdown(wait=True)
+    def _call(self, process: subprocess.Popen[bytes], call: Task) -> Finished:
+        started, postmortem = time.monotonic(), str
+        try:
+            self._pipe.send(call)
+            while callable(reply := self._receive(process, started + (self._timeout or math.inf))):
+                postmortem = reply
+        except TimeoutError:
+            _kill(process)
+            return timed_out(self._timeout or 0.0, postmortem())
+        except (EOFError, OSError):
+            message = f"Its process died with {_exit_code(process)}.{postmortem()}"
+            return Finished(None, time.monotonic() - started, Failure("crash", message))
+        if isinstance(reply, BaseException):
+            raise reply
+        # The simulator may hold on to what the call has started, so the worker goes with it.
+        if reply.has_failed and started_since(process.pid, started - self._started_at):
+            self._shut_down(process)()
+        return reply
 
-    def close(self) -> None:
-        self._is_closed = True
-        self._stop()
+    def _receive(self, process: subprocess.Popen[bytes], deadline: float) -> Any:
+        while not self._pipe.poll(max(min(_CHECK_SECONDS, deadline - time.monotonic()), 0)):
+            if process.poll() is not None and not self._pipe.poll():
+                raise EOFError
+            if time.monotonic() >= deadline:
+                raise TimeoutError
+        return self._pipe.recv()
+
+    def _shut_down(self, process: subprocess.Popen[bytes]) -> Callable[[], None]:
+        with suppress(OSError):
+            self._pipe.send(None)
+        deadline = time.monotonic() + _SHUTDOWN_SECONDS
+        return lambda: _kill(process, deadline - time.monotonic())
+
+    def close(self) -> Callable[[], None]:
+        with self._lock:
+            process, self._process, self._is_closed = self._process, None, True
+        if process is not None and self._is_busy:
+            _kill(process)
+        elif process is not None:
+            return self._shut_down(process)
+        return lambda: None
 
 
-def _detach(parent: int, pipe: Connection, lifeline: Connection) -> None:
-    """Lead a process group, so that children can be ended too, and do not outlive the parent."""
-    if hasattr(os, "setsid"):
-        os.setsid()
-    _installed.update(pipe=pipe, lifeline=lifeline)
-    if sys.platform == "linux":
-        # The kernel kills the group when the parent's end closes, also if a call holds the GIL.
-        import fcntl
-
-        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
-        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
-        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
-
-    def watch() -> None:
-        while os.getppid() == parent and psutil.pid_exists(parent):
-            time.sleep(_POLL_SECONDS)
-        kill_tree(os.getpid())
-
-    threading.Thread(target=watch, daemon=True).start()
+def _kill(process: subprocess.Popen[bytes], patience: float = 0.0) -> None:
+    """Give a worker some seconds to exit, and then kill it and all that it has started."""
+    if process.stdin is None or process.stdin.closed:  # it was killed before
+        return
+    try:
+        with suppress(subprocess.TimeoutExpired):
+            process.wait(patience)
+    finally:
+        kill_tree(process.pid)
+        process.wait()
+        process.stdin.close()
 
 
-def _install(payload: bytes) -> int:
-    _installed["caller"] = Caller.load(payload)
-    return os.getpid()
-
-
-def _work(task: Task, deadline: float) -> None:
-    caller, pipe = _installed["caller"], _installed["pipe"]
-    pipe.send(_BEGUN)
-    for finished in caller.chunk(task, deadline):
-        pipe.send(finished)
-    pipe.send(_DONE)
+def _exit_code(process: subprocess.Popen[bytes]) -> str:
+    _kill(process, _CHECK_SECONDS)
+    code, names = process.returncode, {-number: number.name for number in signal.Signals}
+    return f"the exit code {names.get(code, 'EXIT')}({code})"

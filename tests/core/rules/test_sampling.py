@@ -11,9 +11,11 @@ from hypothesis import strategies as st
 from scipy import stats
 from scipy.optimize import minimize
 
+from mosimopt import RandomSearch
 from mosimopt.core.rules.lattice import kernel_basis
 from mosimopt.core.space import Space
 from mosimopt.core.variables import read_named
+from mosimopt.problems import SimulationProblem
 from mosimopt.variables import Binary, Choice, Integer, Real
 from tests.studies import studies
 
@@ -249,3 +251,12 @@ def test_rules_past_the_limits_are_refused():
         space_of(Real(bounds=(0, 1)), 201, "SUM == 1")
     with pytest.raises(ValueError, match="1,001 comparisons"):
         space_of(Real(bounds=(0, 1)), 1002, "ORDER")
+
+
+@pytest.mark.parametrize("factor", [2 * 10**8, 2 * 10**9, 2 * 10**11])
+def test_an_equality_whose_coefficients_are_far_apart_is_solved(factor):
+    variables = {"a": Integer(bounds=(0, 5 * factor)), "b": Integer(bounds=(0, 5))}
+    total = 15 * factor // 2
+    problem = SimulationProblem(None, variables, 1, rules=[f"a + {factor}*b == {total}"])
+    X = RandomSearch(max_evals=20, random_state=0).start(problem).ask().X
+    assert {x["a"] + factor * x["b"] for x in X} == {total}

@@ -13,16 +13,14 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.names import counted, shown_design
 from mosimopt.core.types import Array
-from mosimopt.core.warn import warn
+from mosimopt.core.warn import Notice, held_warnings, warn
 from mosimopt.exceptions import SimulationWarning
-from mosimopt.simulation import traits
-from mosimopt.simulation.generators import restored_generators
 from mosimopt.simulation.inbox import Inbox, Outcome
 from mosimopt.simulation.moment import Moment
 from mosimopt.simulation.seeded import is_row_by_row, n_outputs
 from mosimopt.simulation.signals import WAKE, can_handle, handling
 from mosimopt.simulation.task import Caller, Task
-from mosimopt.simulation.workers.choice import choose_workers
+from mosimopt.simulation.workers.choice import WorkerSettings, choose_workers
 
 # Noise hidden in a vectorised problem depends on how rows are grouped into calls, so the
 # grouping must not depend on the number of workers.
@@ -37,17 +35,8 @@ class _Overdue(BaseException):
     """Raised inside a call that has outlasted the deadline and its grace."""
 
 
-def check_runner(problem: Problem, n_jobs: int | None) -> None:
-    """Refuse two kinds of workers at once."""
-    if traits.own_runner(problem) is not None and n_jobs not in (None, 1):
-        raise ValueError(
-            f"The problem has its own elementwise_runner, and n_jobs={n_jobs} asks for "
-            "workers as well. Use one of the two."
-        )
-
-
-class Executor:
-    """Calls a problem. Results do not depend on ``n_jobs``.
+class Dispatcher:
+    """Calls a problem. Results do not depend on the workers.
 
     Parameters
     ----------
@@ -62,27 +51,27 @@ class Executor:
     def __init__(
         self,
         problem: Problem,
-        n_jobs: int | None,
-        timeout: float | None,
+        settings: WorkerSettings,
         deadline: float,
         receive: Callable[[Outcome], bool],
         save: Callable[[], None] | None,
     ) -> None:
         self._caller, self._inbox = Caller(problem), Inbox(n_outputs(problem))
         self._deadline, self._receive, self._save = deadline, receive, save
-        self.workers = choose_workers(self._caller, n_jobs, timeout, self._inbox, deadline)
+        self.workers = choose_workers(self._caller, settings, self._inbox, deadline)
         self._is_row_by_row = is_row_by_row(problem)
         self.lock, self._closing = threading.RLock(), threading.Event()
         self._goes_on, self._is_calling = True, False
         self._error: Exception | None = None
+        self._restore: ExitStack | None = None
+        self._given: set[Notice] = set()
         self._finalise = weakref.finalize(self, self.workers.close)
         self._needs_waking = self.workers.blocks and deadline < math.inf
         if self._needs_waking and not can_handle(WAKE):
             self._needs_waking = False
             warn(
                 "max_time cannot end a call that hangs here, on Windows or outside the main "
-                "thread. "
-                "Set timeout too, which runs the calls in another process.",
+                "thread. Set timeout too, which runs the calls in another process.",
                 SimulationWarning,
             )
         if save is not None or self._needs_waking:
@@ -94,8 +83,11 @@ class Executor:
         """Queue replications. ``isolate`` gives each its own call, which no other can spoil."""
         size = 1
         if not (isolate or self._is_row_by_row):
-            n_calls = self.workers.size if self._caller.generators is None else _CALLS_PER_BATCH
-            size = -(-len(X) // n_calls)
+            is_whole = self._caller.is_formula and self.workers.size == 1
+            size = len(X) if is_whole else -(-len(X) // _CALLS_PER_BATCH)
+        if self._restore is None and not self._caller.is_formula:
+            self._restore = ExitStack()
+            self._restore.enter_context(self._caller.generators.restored())
         self._goes_on = True
         self.workers.submit(Task(rows, X, seeds, size, moment))
 
@@ -106,10 +98,10 @@ class Executor:
         """
         workers = self.workers
         with ExitStack() as stack:
-            if self._caller.generators is not None:
-                stack.enter_context(restored_generators(self._caller.generators))
+            stack.callback(self._restore_if_idle)
             if self._needs_waking:
                 stack.enter_context(handling(WAKE, self._wake))
+            stack.callback(self._give_warnings)
             stack.callback(self._collect)
             try:
                 while not workers.is_idle:
@@ -130,6 +122,7 @@ class Executor:
         finally:
             self._is_calling = False
         self._collect()
+        self._give_warnings()
         if self._save is not None:  # the other thread cannot run during a call that holds the GIL
             self._save()
         if (error := self._error) is not None:
@@ -140,6 +133,19 @@ class Executor:
         with self.lock:
             for outcome in self._inbox.take():
                 self._goes_on &= self._receive(outcome)
+
+    def _give_warnings(self) -> None:
+        """Give, once each, the warnings that arose in other threads and processes."""
+        while self._inbox.notices:
+            if (notice := self._inbox.notices.pop(0)) not in self._given:
+                self._given.add(notice)
+                warn(*notice)
+
+    def _restore_if_idle(self) -> None:
+        """Put the user's generators back as they were, once no call may be drawing from them."""
+        if self._restore is not None and self.workers.is_idle:
+            self._restore.close()
+            self._restore = None
 
     def _is_overdue(self) -> bool:
         grace = max(GRACE_SECONDS, _GRACE_IN_CALLS * self._inbox.longest_seconds)
@@ -167,7 +173,7 @@ class Executor:
     def beat(self) -> None:
         """Do for the run's own thread what it cannot while it is in a call or a fit."""
         try:
-            with self.lock:
+            with self.lock, held_warnings(self._inbox.notices):
                 if self._save is not None and not self._closing.is_set():
                     self.workers.gather()
                     self._collect()
@@ -181,10 +187,11 @@ class Executor:
         """End the workers with any calls that they are in, and hand over what had finished."""
         self._closing.set()
         self._finalise()
+        self._restore_if_idle()
         self._collect()
 
 
-def _beat(reference: "weakref.ref[Executor]", closing: threading.Event) -> None:
-    while not closing.wait(_BEAT_SECONDS) and (executor := reference()) is not None:
-        executor.beat()
-        del executor
+def _beat(reference: "weakref.ref[Dispatcher]", closing: threading.Event) -> None:
+    while not closing.wait(_BEAT_SECONDS) and (dispatcher := reference()) is not None:
+        dispatcher.beat()
+        del dispatcher

@@ -1,0 +1,60 @@
+"""The program of a worker process. ``process`` starts it."""
+
+import os
+import pickle
+import signal
+import sys
+import threading
+from contextlib import suppress
+from multiprocessing import connection
+
+import psutil
+
+from mosimopt.simulation.processes import POSTMORTEM, kill_tree
+from mosimopt.simulation.task import Caller
+
+
+def serve(pipe_number: int, parent: int) -> None:
+    """Load the problem, and make each call that the pipe brings until it brings ``None``."""
+    pipe = getattr(connection, "PipeConnection", connection.Connection)(pipe_number)
+    _die_with(parent)
+    sys.argv[:], script, payload = pipe.recv()
+    try:
+        problem, definitions = pickle.loads(payload)
+    except Exception as error:
+        pipe.send(f"{type(error).__name__}: {error}")
+        return
+    # A simulator that starts processes of its own looks for the script's functions here.
+    vars(sys.modules["__main__"]).update(definitions, **({"__file__": script} if script else {}))
+    caller = Caller(problem)
+    POSTMORTEM.set(pipe.send)
+    pipe.send(None)
+    while (call := pipe.recv()) is not None:
+        try:
+            reply: object = caller.call(call)
+        except KeyboardInterrupt as interrupt:
+            reply = interrupt
+        for stream in (sys.stdout, sys.stderr):  # a later call may have this process killed
+            with suppress(AttributeError, OSError, ValueError):
+                stream.flush()
+        pipe.send(reply)
+
+
+def _die_with(parent: int) -> None:
+    """Do not outlive the parent, which holds the other end of standard input."""
+    lifeline = os.dup(0)
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    if sys.platform == "linux":
+        # The kernel kills the group when the parent's end closes, also if a call holds the GIL.
+        import fcntl
+
+        fcntl.fcntl(lifeline, fcntl.F_SETOWN, -os.getpid())
+        fcntl.fcntl(lifeline, fcntl.F_SETSIG, signal.SIGKILL)
+        fcntl.fcntl(lifeline, fcntl.F_SETFL, os.O_ASYNC)
+
+    def watch() -> None:
+        with suppress(psutil.NoSuchProcess):
+            psutil.Process(parent).wait()
+        kill_tree(os.getpid())
+
+    threading.Thread(target=watch, daemon=True).start()

@@ -1,0 +1,154 @@
+"""Workers behind futures: each call is one future, whose callback submits the next call."""
+
+import threading
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Iterable
+from concurrent.futures import Future
+from functools import partial
+
+from mosimopt.simulation.inbox import Inbox
+from mosimopt.simulation.task import Finished, Task
+from mosimopt.simulation.workers.base import Workers
+
+#: The number of calls that are handed to a scheduler which keeps a queue of its own.
+BACKLOG = 1000
+_WAIT_SECONDS = 0.1
+
+
+class Pool(ABC):
+    """Something that makes calls. It accepts ``backlog`` more than it runs at once."""
+
+    size: int
+    backlog = 0
+
+    def count(self) -> int:
+        """Return the number of calls that can run at once now."""
+        return self.size
+
+    @abstractmethod
+    def submit(self, call: Task) -> Future:
+        """Start or queue one call."""
+
+    def result(self, future: Future, call: Task) -> Finished | None:
+        """Return how a call ended, or ``None`` if it was not made. An exception ends the run."""
+        return None if future.cancelled() else future.result()
+
+    def withdraw(self, futures: Iterable[Future]) -> None:
+        """Keep these calls from starting, and let those that have started finish."""
+        for future in futures:
+            if not future.running():
+                future.cancel()
+
+    def close(self) -> None:
+        """End whatever was started for the run."""
+        return
+
+
+class PooledWorkers(Workers):
+    """Keeps a pool full, also while the run's own thread computes.
+
+    The pool is never called with the lock held, since it may hold its own while it calls back.
+    """
+
+    blocks = False
+
+    def __init__(self, pool: Pool, inbox: Inbox, deadline: float, halts_on_failure: bool) -> None:
+        super().__init__(inbox, deadline, pool.count())
+        self._pool, self._halts_on_failure = pool, halts_on_failure
+        self._in_flight: dict[Task, Future | None] = {}
+        self._lock, self._has_news = threading.RLock(), threading.Event()
+        self._error: BaseException | None = None
+        self._is_halted = self._is_filling = self._has_begun = False
+
+    @property
+    def is_idle(self) -> bool:
+        with self._lock:
+            return not (self._queue or self._in_flight or self._error)
+
+    def submit(self, task: Task) -> None:
+        with self._lock:
+            self._is_halted = False
+            self._queue.extend(task.part(number, 1) for number in range(task.n_calls))
+        self._fill()
+
+    def _fill(self) -> None:
+        """Submit waiting calls. One thread does so at a time, so callbacks cannot recurse."""
+        with self._lock:
+            if self._is_filling:
+                return
+            self._is_filling = True
+        while (call := self._next_call()) is not None:
+            try:
+                future = self._pool.submit(call)
+            except Exception as error:
+                self._finish(call, None, error)
+                continue
+            with self._lock:
+                if call in self._in_flight:
+                    self._in_flight[call] = future
+            future.add_done_callback(partial(self._on_done, call))
+
+    def _next_call(self) -> Task | None:
+        capacity = self.size + self._pool.backlog
+        with self._lock:
+            is_in_time = time.time() < self._deadline or not self._has_begun
+            self._is_filling = bool(self._queue) and len(self._in_flight) < capacity and is_in_time
+            if not self._is_filling:
+                return None
+            call, self._has_begun = self._queue.popleft(), True
+            self._in_flight[call] = None
+            return call
+
+    def _on_done(self, call: Task, future: Future) -> None:
+        finished, error = None, None
+        try:
+            finished = self._pool.result(future, call)
+        except BaseException as raised:
+            error = raised
+        self._finish(call, finished, error)
+        self._fill()
+
+    def _finish(self, call: Task, finished: Finished | None, error: BaseException | None) -> None:
+        if error is not None or (self._halts_on_failure and finished and finished.has_failed):
+            self.halt()
+        with self._lock:
+            if call not in self._in_flight:  # it was given up
+                return
+            del self._in_flight[call]
+            self._error = self._error or error
+            if finished is not None:
+                self._inbox.put((call, 0, finished))
+            elif not self._is_halted:
+                self._queue.appendleft(call)
+            if not (self._queue and finished and finished.is_ordinary):
+                self._has_news.set()
+
+    def halt(self) -> None:
+        with self._lock:
+            was_halted, self._is_halted = self._is_halted, True
+            self._queue.clear()
+            futures = [future for future in self._in_flight.values() if future is not None]
+        if not was_halted:
+            self._pool.withdraw(futures)
+
+    def close(self) -> None:
+        self.halt()
+        with self._lock:
+            self._in_flight.clear()
+        self._pool.close()
+
+    def advance(self) -> None:
+        self._has_news.wait(_WAIT_SECONDS)
+        self._has_news.clear()
+        self.size = self._pool.count()
+        with self._lock:  # the calls that are running are paid for, so an error waits for them
+            if self._error is not None and not (
+                self._in_flight and isinstance(self._error, Exception)
+            ):
+                error, self._error = self._error, None
+                raise error
+
+    def running(self) -> list[Task]:
+        with self._lock:
+            return list(self._in_flight)[: self.size]

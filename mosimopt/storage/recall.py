@@ -1,0 +1,136 @@
+"""The calls that a journal holds for a run, found by their point and seed."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mosimopt.core.calls import Calls
+from mosimopt.core.ledger import FAILED, row_keys
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
+from mosimopt.storage.records import Contents, Header
+
+
+class Unused(NamedTuple):
+    """Stored calls that a run did not ask for. ``is_own`` if the same optimizer made them."""
+
+    X: Array
+    seeds: Array
+    calls: Calls
+    is_own: bool
+
+
+class StoredCalls:
+    """A cache of replications. ``usable`` marks the journal's rows that a run may recall.
+
+    Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
+    """
+
+    def __init__(
+        self, name: str, schema: Schema, stored: Contents, header: Header, *, recall_failures: bool
+    ) -> None:
+        self._name, self._schema, self._purpose = name, schema, header.purpose
+        self._codes, self._seeds, self._fit_of = stored.codes, stored.seeds, stored.fit_of
+        self._outputs, self._status = stored.outputs * schema.signs, stored.status
+        self._failures, self._others = stored.failures, stored.others
+        name = header.optimizer["name"]
+        self._other_fits = {
+            i for i, fit in enumerate(stored.fits, start=1) if fit.optimizer["name"] != name
+        }
+        self.usable = (stored.status != FAILED) | (~stored.retry & recall_failures)
+        keys = call_keys(stored.codes, stored.seeds)
+        # Where a failure was tried again, the later record stands.
+        self._index = {keys[row]: row for row in np.flatnonzero(self.usable).tolist()}
+        self._unasked = np.zeros(len(keys), dtype=bool)
+        self._unasked[list(self._index.values())] = True
+        self._unasked &= np.array([p in (None, header.purpose) for p in stored.purposes], bool)
+        self._has_warned = False
+
+    def extend(self, codes: Array, seeds: Array, calls: Calls, fit: int) -> None:
+        """Add calls that have come in without the run asking for them."""
+        first = len(self._seeds)
+        self._index.update(
+            zip(call_keys(codes, seeds), range(first, first + len(seeds)), strict=True)
+        )
+        self._codes, self._seeds = np.r_[self._codes, codes], np.r_[self._seeds, seeds]
+        self._outputs = np.r_[self._outputs, calls.outputs]
+        self._status = np.r_[self._status, calls.status]
+        self._fit_of = np.r_[self._fit_of, np.full(len(seeds), fit)]
+        self._unasked = np.r_[self._unasked, np.ones(len(seeds), dtype=bool)]
+        self._failures.update({first + i: failure for i, failure in calls.failures.items()})
+        self._others.update({first + i: others for i, others in calls.others.items()})
+
+    def recall(self, X: Array, seeds: Array) -> tuple[Array, Calls]:
+        """Return the positions found in the file, with their calls."""
+        rows = self._find(X, seeds)
+        found = np.flatnonzero(rows >= 0)
+        self._unasked[rows[found]] = False
+        if len(found) < len(X) and not self._has_warned:
+            self._warn_if_diverged()
+        return found, self._calls(rows[found])
+
+    @property
+    def has_unused(self) -> bool:
+        """Whether any stored call of this run's purpose has not been handed out."""
+        return bool(self._unasked.any())
+
+    def diverges_at(self, X: Array, seeds: Array) -> bool:
+        """Whether these replications are not all stored, while others are still unused."""
+        if not self.has_unused:
+            return False
+        rows = self._find(X, seeds)
+        return bool((rows < 0).any() and self._unasked.sum() > self._unasked[rows[rows >= 0]].sum())
+
+    def take_unused(self) -> Unused:
+        """Hand out, once, the unused calls of the earliest fit that has any.
+
+        One fit at a time, so that a later run can follow the fits that came after it.
+        """
+        space = self._schema.space
+        fit = self._fit_of[self._unasked].min()
+        rows = np.flatnonzero(self._unasked & (self._fit_of == fit))
+        self._unasked[rows] = False
+        for key in call_keys(self._codes[rows], self._seeds[rows]):
+            del self._index[key]
+        is_valid = space.holds(self._codes[rows])
+        if not is_valid.all():
+            warn(
+                f"{(~is_valid).sum()} calls in the journal '{self._name}' are left out: the "
+                "problem no longer allows their designs.",
+                DataWarning,
+            )
+        rows = rows[is_valid]
+        is_own = fit not in self._other_fits
+        return Unused(space.reduce(self._codes[rows]), self._seeds[rows], self._calls(rows), is_own)
+
+    def _find(self, X: Array, seeds: Array) -> Array:
+        if not self._index:
+            return np.full(len(X), -1)
+        keys = call_keys(self._schema.space.expand(X), seeds)
+        return np.array([self._index.get(key, -1) for key in keys])
+
+    def _calls(self, rows: Array) -> Calls:
+        calls = Calls(self._outputs, self._status, self._failures, self._others).take(rows)
+        exact = self._schema.formulas  # they are worked out afresh, and may have been changed
+        for row, others in calls.others.items():
+            calls.others[row] = {name: value for name, value in others.items() if name not in exact}
+        return calls
+
+    def _warn_if_diverged(self) -> None:
+        self._has_warned = True
+        if self._purpose == "search" and self._unasked.any():
+            warn(
+                f"This run has diverged from the journal '{self._name}': it needs new "
+                f"replications while {self._unasked.sum()} stored ones are unused. The settings, "
+                "the budget, the seed or the code may differ. Every stored observation is kept, "
+                "and is reused if the run asks for it. To build on all of them, resume this file "
+                "with AdaptiveParetoSearch.",
+                DataWarning,
+            )
+
+
+def call_keys(codes: Array, seeds: Array) -> list[int]:
+    """Hash each call's point and seed. The keys hold within one process."""
+    return list(map(hash, zip(row_keys(codes), seeds.tolist(), strict=True)))

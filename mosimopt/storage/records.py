@@ -1,0 +1,240 @@
+"""The rows of a journal's tables: writing them, and reading and verifying them."""
+
+import json
+import sqlite3
+import zlib
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import compress
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mosimopt.core.calls import Failure, Others, Purpose
+from mosimopt.core.ledger import FAILED, INFEASIBLE, OK, STATUS_NAMES
+from mosimopt.core.types import Array
+
+FORMAT_VERSION = 3
+#: The statuses of failed calls. Format 1 has only the last, which does not tell the kind.
+FAILURE_KINDS = ("error", "not_finite", "malformed", "timeout", "crash", "exit", "failed")
+_STATUS = {"ok": OK, "infeasible": INFEASIBLE} | dict.fromkeys(FAILURE_KINDS, FAILED)
+#: The columns of each table that a checksum covers, by the format that added them.
+_COLUMNS: dict[str, dict[int, tuple[str, ...]]] = {
+    "run": {1: ("problem", "seed")},
+    "fits": {
+        2: ("problem", "optimizer", "fingerprint", "purpose", "seed", "answer"),
+        3: ("format",),
+    },
+    "observations": {
+        1: ("x", "seed", "status", "y", "message"),
+        2: ("others", "microseconds", "purpose", "fit"),
+        3: ("call_id", "scenario", "se", "n_replications", "replaces"),
+    },
+    "calls": {3: ("call_id", "x", "seed", "scenario", "fit")},
+}
+_ENDS = {t: np.cumsum([*map(len, groups.values())]).tolist() for t, groups in _COLUMNS.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Header:
+    """What a journal keeps of one fit. ``answer`` is ``None`` until that has ended."""
+
+    problem: dict[str, Any]
+    optimizer: dict[str, Any]
+    fingerprint: dict[str, Any]
+    purpose: Purpose
+    seed: int
+    answer: dict[str, Any] | None = None
+    format: int = FORMAT_VERSION
+
+
+class Handout(NamedTuple):
+    """A call that ``ask`` has handed out."""
+
+    codes: Array
+    seed: int
+    fit: int
+
+
+@dataclass(frozen=True, eq=False)
+class Contents:
+    """A whole journal, with a row for each call. Points are codes, and outputs in the user's signs.
+
+    ``problem`` and ``root_seed`` are those of the fit that made the file. ``seconds`` is NaN,
+    ``purposes`` is ``None`` and ``call_ids`` is -1 where they are not known. ``fit_of`` numbers
+    ``fits`` from 1, and is 0 for a call of format 1. A call that was corrected appears as its
+    correction, and one that was withdrawn does not appear.
+    """
+
+    version: int
+    problem: dict[str, Any]
+    root_seed: int
+    fits: list[Header]
+    handouts: dict[int, Handout]
+    codes: Array
+    seeds: Array
+    status: Array
+    outputs: Array
+    failures: dict[int, Failure]
+    others: dict[int, Others]
+    seconds: Array
+    purposes: list[str | None]
+    fit_of: Array
+    call_ids: Array
+    retry: Array
+
+
+def sealed(table: str, *fields: Any) -> tuple:
+    """Return a row with its checksum. The columns of later formats may be left out if NULL."""
+    ends = _ENDS[table]
+    fields += (None,) * (ends[-1] - len(fields))
+    end = next(end for end in ends if fields[end:].count(None) == ends[-1] - end)
+    text = "|".join(["" if field is None else str(field) for field in fields[:end]])
+    return (*fields, zlib.crc32(text.encode()))
+
+
+def insert(connection: sqlite3.Connection, table: str, rows: Sequence[tuple]) -> None:
+    """Add rows that :func:`sealed` has made, in the open transaction."""
+    names = [*_names(table), "crc"]
+    marks = ", ".join("?" * len(names))
+    connection.executemany(f"INSERT INTO {table} ({', '.join(names)}) VALUES ({marks})", rows)
+
+
+def _names(table: str) -> list[str]:
+    return [name for group in _COLUMNS[table].values() for name in group]
+
+
+def observation(
+    purpose: Purpose,
+    fit: int,
+    x: list[float | None],
+    seed: int,
+    status: int,
+    y: list[float],
+    failure: Failure | None,
+    others: Others | None,
+    seconds: float | None,
+    call_id: int,
+) -> tuple:
+    """Return the row of one finished call."""
+    return sealed(
+        "observations",
+        _list_text(x),
+        seed,
+        STATUS_NAMES[status] if failure is None else failure.kind,
+        None if status else repr(y),
+        None if failure is None else failure.message.encode(errors="replace").decode(),
+        _others_text(others) if others else None,
+        None if seconds is None else round(1e6 * seconds),
+        purpose,
+        fit,
+        None if call_id < 0 else call_id,
+    )
+
+
+def handout(fit: int, call_id: int, x: list[float | None], seed: int) -> tuple:
+    """Return the row of one call that is handed out."""
+    return sealed("calls", call_id, _list_text(x), seed, None, fit)
+
+
+def _list_text(numbers: list[float | None]) -> str:
+    return repr(numbers).replace("None", "null")
+
+
+def _others_text(others: Others) -> str:
+    """Write JSON, in which infinity is a number that is too large for a float."""
+    pairs = (f"{json.dumps(k)}: {repr(v).replace('inf', '1e999')}" for k, v in others.items())
+    return f"{{{', '.join(pairs)}}}"
+
+
+def write_fit(connection: sqlite3.Connection, header: Header, number: int | None = None) -> int:
+    """Add a fit, or replace the one of that number, in the open transaction. Return its number."""
+    parts = map(json.dumps, (header.problem, header.optimizer, header.fingerprint))
+    answer = None if header.answer is None else json.dumps(header.answer, allow_nan=False)
+    row = (number, *sealed("fits", *parts, header.purpose, str(header.seed), answer, header.format))
+    names, marks = ", ".join(_names("fits")), ", ".join("?" * len(row))
+    statement = f"INSERT OR REPLACE INTO fits (id, {names}, crc) VALUES ({marks})"
+    return connection.execute(statement, row).lastrowid or 0
+
+
+def _verified(
+    connection: sqlite3.Connection, version: int, table: str, *unsealed: str
+) -> dict[str, list[Any]]:
+    """Return a table by columns. Those that its format does not have yet are ``None``."""
+    groups, rows = _COLUMNS[table], []
+    selected = [name if v <= version else "NULL" for v, group in groups.items() for name in group]
+    if min(groups) <= version:
+        query = f"SELECT {', '.join([*selected, 'crc', *unsealed])} FROM {table} ORDER BY rowid"
+        rows = connection.execute(query).fetchall()
+    n = len(selected)
+    if any(sealed(table, *row[:n])[-1] != row[n] for row in rows):
+        raise ValueError("a record does not match its checksum")
+    names = [*_names(table), "crc", *unsealed]
+    return {name: [row[i] for row in rows] for i, name in enumerate(names)}
+
+
+def read_records(connection: sqlite3.Connection, version: int) -> Contents:
+    """Read all tables, or raise a ``ValueError`` or an error of SQLite's if they are damaged."""
+    (verdict,) = connection.execute("PRAGMA quick_check(1)").fetchone()
+    if verdict != "ok":
+        raise ValueError(verdict)
+    run, fits, calls = (_verified(connection, version, t) for t in ("run", "fits", "calls"))
+    (problem,), (root_seed,) = map(json.loads, run["problem"]), run["seed"]
+    n_var = len(problem["variables"])
+    width = len(problem["objectives"]) + len(problem["constraints"])
+    table = _standing(_verified(connection, version, "observations", "id", "retry"))
+    status, blank = table["status"], json.dumps([None] * width)
+    handouts = map(Handout, _matrix(calls["x"], n_var), calls["seed"], calls["fit"])
+    return Contents(
+        version=version,
+        problem=problem,
+        root_seed=int(root_seed),
+        fits=[*map(_header, *(fits[name] for name in _names("fits")))],
+        handouts=dict(zip(calls["call_id"], handouts, strict=True)),
+        codes=_matrix(table["x"], n_var),
+        seeds=np.array(table["seed"], dtype=np.uint64),
+        status=np.array([_STATUS[name] for name in status], dtype=np.int8),
+        outputs=_matrix([text or blank for text in table["y"]], width),
+        failures={
+            i: _failure(kind, table["message"][i])
+            for i, kind in enumerate(status)
+            if kind in FAILURE_KINDS
+        },
+        others={i: json.loads(text) for i, text in enumerate(table["others"]) if text},
+        seconds=np.array(table["microseconds"], dtype=float) / 1e6,
+        purposes=table["purpose"],
+        fit_of=np.array([fit or 0 for fit in table["fit"]], dtype=int),
+        call_ids=np.array([-1 if i is None else i for i in table["call_id"]], dtype=np.int64),
+        retry=np.array(table["retry"], dtype=bool),
+    )
+
+
+def _standing(table: dict[str, list[Any]]) -> dict[str, list[Any]]:
+    """Return the observations without those that a later one replaces, or that withdraw one."""
+    if not (replaced := set(table["replaces"]) - {None}):
+        return table
+    rows = zip(table["id"], table["status"], strict=True)
+    stands = [number not in replaced and status != "withdrawn" for number, status in rows]
+    return {name: [*compress(column, stands)] for name, column in table.items()}
+
+
+def _header(
+    problem: str,
+    optimizer: str,
+    fingerprint: str,
+    purpose: Purpose,
+    seed: str,
+    answer: str | None,
+    format: int | None,
+) -> Header:
+    parts = json.loads(problem), json.loads(optimizer), json.loads(fingerprint)
+    return Header(*parts, purpose, int(seed), json.loads(answer or "null"), format or 2)
+
+
+def _failure(kind: str, message: str) -> Failure:
+    is_not_finite = kind == "failed" and message.startswith("It returned")  # as format 1 put it
+    return Failure("not_finite" if is_not_finite else kind, message)
+
+
+def _matrix(texts: Sequence[str], width: int) -> Array:
+    return np.array(json.loads(f"[{','.join(texts)}]"), dtype=float).reshape(len(texts), width)
