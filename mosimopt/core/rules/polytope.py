@@ -82,7 +82,8 @@ class Polytope:
         """Return how fast each direction uses up the slack of each face."""
         of_rows = directions @ self.A[~self.is_equality].T
         rates = np.concatenate([of_rows, -directions, directions], axis=-1)
-        noise = _PARALLEL * np.abs(directions).max(axis=-1, keepdims=True)
+        # However long a direction is, a whole step in one coordinate is no rounding error.
+        noise = np.minimum(_PARALLEL * np.abs(directions).max(axis=-1, keepdims=True), 0.5)
         return np.where(np.abs(rates) > noise, rates, 0.0)
 
     def solve(self, cost: Array) -> Array | None:
