@@ -130,7 +130,7 @@ def soak(place: str, n_calls: int, folder: Path) -> dict[str, Any]:
         "lost": n_calls - calls["seed"].nunique(),
         "doubled": int(calls["seed"].duplicated().sum()),
         "wrong_status": int((calls["failure"].fillna("") != expected).sum()),
-        "wrong_values": int((good[["f1", "f2"]] != right).any(axis=1).sum()),
+        "wrong_values": int((good[["f1", "f2"]].to_numpy() != right).any(axis=1).sum()),
         "left_behind": sum(map(is_alive, set(pids) - {os.getpid()})),
     }
 
