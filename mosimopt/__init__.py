@@ -1,6 +1,7 @@
 """Multi-objective simulation optimization: real trade-offs from few noisy simulator calls."""
 
 from mosimopt import exceptions as exceptions
+from mosimopt import outputs as outputs
 from mosimopt.analysis.metamodel import Metamodel
 from mosimopt.analysis.reopening import read_result
 from mosimopt.comparison.runner import compare

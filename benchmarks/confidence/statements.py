@@ -7,8 +7,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
+from benchmarks.confidence import clinic
 from benchmarks.confidence.outputs import Kind, Ladder, Slope
 from mosimopt import (
     MMOBA,
@@ -22,7 +22,6 @@ from mosimopt import (
     confirm,
     decide,
 )
-from mosimopt.comparison.table import _ranking
 from mosimopt.metrics import CorrectSelection
 
 LEVEL = 0.95
@@ -32,11 +31,15 @@ SELECTORS = (MMOBA, MOCBA, EqualAllocation)
 
 
 class Claim(NamedTuple):
-    """Whether a statement was made, the share of it that was wrong, and the result that made it."""
+    """Whether a statement was made, the share of it that was wrong, and the result that made it.
+
+    ``has_shown`` tells whether any call behind it had the output's rare event.
+    """
 
     is_made: bool
     wrong: float
     result: Result | None = None
+    has_shown: bool = False
 
 
 Claims = dict[str, Claim]
@@ -47,7 +50,9 @@ def _covers(result: Result, problem: Ladder, rows: slice = slice(None)) -> Claim
     if not len(result.X):
         return Claim(False, 0.0)
     (low, high), truth = result.interval(LEVEL), problem.expected(result.X)
-    return Claim(True, _misses(low[rows, 1], high[rows, 1], truth[rows, 1]), result)
+    return Claim(
+        True, _misses(low[rows, 1], high[rows, 1], truth[rows, 1]), result, problem.has_shown
+    )
 
 
 def _misses(low: np.ndarray, high: np.ndarray, truth: np.ndarray) -> float:
@@ -61,7 +66,7 @@ def _differs(result: Result, problem: Ladder, baseline: np.ndarray) -> Claim:
         return Claim(False, 0.0)
     line = result.difference.iloc[1]
     truth = problem.expected(result.X)[0, 1] - problem.expected([baseline])[0, 1]
-    return Claim(True, _misses(line.low, line.high, truth), result)
+    return Claim(True, _misses(line.low, line.high, truth), result, problem.has_shown)
 
 
 def _choice(result: Result, problem: Ladder, limit: float) -> Claim:
@@ -70,15 +75,17 @@ def _choice(result: Result, problem: Ladder, limit: float) -> Claim:
         choice = result.choose(best="f1", limits={"f2": limit}, confidence=LEVEL)
     except ValueError:
         return Claim(False, 0.0)
-    return Claim(True, float(problem.expected(choice.X)[0, 1] > limit), choice)
+    return Claim(True, float(problem.expected(choice.X)[0, 1] > limit), choice, problem.has_shown)
 
 
 def confirming(kind: Kind, seed: int) -> Claims:
-    problem, baseline, claims = Ladder(kind, [0, 1]), np.array([1]), {}
+    baseline, claims = np.array([1]), {}
     for n in (50, 10):
-        fresh = confirm([0], problem, n, random_state=seed)
-        paired = confirm([0], problem, n, baseline=baseline, random_state=seed)
+        fresh = confirm([0], problem := Ladder(kind, [0, 1]), n, random_state=seed)
         claims[f"confirm: interval, {n} calls"] = _covers(fresh, problem)
+        paired = confirm(
+            [0], problem := Ladder(kind, [0, 1]), n, baseline=baseline, random_state=seed
+        )
         claims[f"confirm: difference, {n} calls"] = _differs(paired, problem, baseline)
     return claims
 
@@ -99,7 +106,7 @@ def deciding(kind: Kind, seed: int) -> Claims:
     is_made = bool(len(decision.X))
     is_wrong = is_made and problem.expected(decision.X)[0, 1] > kind.mean
     return {
-        "decide: limit": Claim(is_made, float(is_wrong), decision),
+        "decide: limit": Claim(is_made, float(is_wrong), decision, problem.has_shown),
         "decide: interval": _covers(decision, problem),
         "decide: difference": _differs(decision, problem, baseline),
     }
@@ -123,9 +130,11 @@ def stopping(kind: Kind, seed: int) -> Claims:
     }
     for name, (steps, indifference) in layouts.items():
         settings = {"target_probability": LEVEL, "indifference": indifference, "max_evals": 1500}
-        result, wrong = _selection(Ladder(kind, steps), seed, **settings)
+        result, wrong = _selection(problem := Ladder(kind, steps), seed, **settings)
         is_made = result.stop_reason == "converged"
-        claims[f"target_probability: {name}"] = Claim(is_made, is_made * wrong, result)
+        claims[f"target_probability: {name}"] = Claim(
+            is_made, is_made * wrong, result, problem.has_shown
+        )
     return claims
 
 
@@ -134,8 +143,8 @@ def estimating(kind: Kind, seed: int) -> Claims:
     result, wrong = _selection(problem, seed, max_evals=300)
     is_sure, tied = result.p_correct_selection >= LEVEL, result.designs.p_nondominated[1] >= LEVEL
     return {
-        "p_correct_selection": Claim(is_sure, is_sure * wrong, result),
-        "p_nondominated": Claim(tied, float(tied), result.designs),
+        "p_correct_selection": Claim(is_sure, is_sure * wrong, result, problem.has_shown),
+        "p_nondominated": Claim(tied, float(tied), result.designs, problem.has_shown),
         "selection: interval": _covers(result, problem),
     }
 
@@ -173,14 +182,18 @@ def other_searches(kind: Kind, seed: int) -> Claims:
     return {"other optimizers: interval": _covers(result, problem)}
 
 
-def comparing(kind: Kind, seed: int) -> Claims:
-    z = np.random.default_rng(seed).normal(size=100)
-    scores = kind.draw(np.full(len(z), kind.mean), z).reshape(20, -1)
-    rows = _ranking(pd.DataFrame(scores), False, LEVEL)
-    median = kind.draw(np.array([kind.mean]), np.zeros(1))
+def studying(kind: Kind, seed: int) -> Claims:
+    """The README's study, whose own outputs take the place of the kind."""
+    search = AdaptiveParetoSearch(max_evals=300, x0=clinic.TODAY, random_state=seed)
+    result = search.fit(clinic.PROBLEM).result_
+    wishes = {"best": "cost", "limits": {"wait": clinic.LIMIT}, "baseline": clinic.TODAY}
+    decision = decide(result, clinic.PROBLEM, **wishes, random_state=seed)
+    low, high = (end[:, 0] for end in result.interval(LEVEL))
+    missed = _misses(low, high, np.array([*map(clinic.mean_wait, result.X)]))
+    is_wrong = any(not clinic.is_feasible(x) for x in decision.X)
     return {
-        "compare: p": Claim(True, float(np.nanmin([row[-1] for row in rows]) < 1 - LEVEL)),
-        "compare: median": Claim(True, _misses(*rows[0][3:5], median)),
+        "adaptive: interval": Claim(True, missed, result),
+        "decide: limit": Claim(bool(len(decision.X)), float(is_wrong), decision),
     }
 
 
@@ -188,6 +201,6 @@ TRIALS: dict[str, Callable[[Kind, int], Claims]] = {
     trial.__name__: trial
     for trial in (
         *(confirming, choosing, deciding, stopping, estimating),
-        *(searching, bounding, other_searches, comparing),
+        *(searching, bounding, other_searches, studying),
     )
 }

@@ -19,10 +19,11 @@ from mosimopt import MMOBA, MOCBA, EqualAllocation, Optimizer, Result
 from mosimopt.core.dominance import nondominated
 from mosimopt.metrics import CorrectSelection
 from mosimopt.problems import DesignSet, SixteenDesigns, ThreeDesigns
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.pareto import probability_correct
 from mosimopt.statistics.posterior import Posterior
-from mosimopt.statistics.shapes import weigh
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 
 PROBLEMS = {"three": ThreeDesigns(), "sixteen": SixteenDesigns()}
 BUDGETS = {"three": (20, 50, 100, 200, 300, 500), "sixteen": (200, 400, 800, 1600, 2800, 4000)}
@@ -43,8 +44,12 @@ def along(result: Result, problem: DesignSet, budgets: Sequence[int]) -> Iterato
     values = result.observations[["f1", "f2"]].to_numpy()
     rng = np.random.default_rng(result.observations["seed"].iloc[0])
     for budget in budgets:
-        tally = Tally(len(pareto_set), 2, products=True).add(designs[:budget], values[:budget])
-        truth = Posterior(weigh(tally, np.zeros(2, bool)), tally.correlation_roots(), np.asarray)
+        sample = Sample(len(pareto_set), designs[:budget], values[:budget])
+        truth = Posterior(
+            summarise(sample, Description.of(np.zeros(2, bool))),
+            sample.correlation_roots(),
+            np.asarray,
+        )
         chosen = nondominated(truth.evidence.mean)
         estimate = probability_correct(truth, chosen, np.zeros(2), rng, 500)
         yield {

@@ -11,6 +11,7 @@ from mosimopt.core.types import Array
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.observations import Observations
 from mosimopt.models.response import Accuracy, Response
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import allowing_for_events
 
 #: An output that fewer designs gave has only its mean.
@@ -89,15 +90,16 @@ def fit_output(study: Study, name: str) -> Fit:
             float(values.mean()) if len(values) else np.nan, np.nan, 0.0, (-np.inf, np.inf)
         )
     least, greatest = values.min(), values.max()
-    is_share = least >= 0 and greatest <= 1
-    ends = (0.0 if least >= 0 else -np.inf, 1.0 if is_share else 0.0 if greatest <= 0 else np.inf)
-    if least == greatest:
-        ((value, se),) = allowing_for_events(np.array([[least, 0.0]]), calls.counts[rows].sum())
-        return Level(value, se, 1.0, ends)
+    description = Description.declared_in(study.schema, [name])
+    ((low,), (high,)) = description.given(values[:, None]).ends
+    ends = float(low), float(high)
     seeds = np.where(calls.counts == 1, calls.seeds, -1)[rows]
     is_shared = np.bincount(seeds + 1)[seeds + 1] > 1
-    data = Observations(space.n_var, 1)
+    data = Observations(space.n_var, 1, declared=description.declared)
     data.add(space.to_unit(X), values[:, None], calls.counts[rows], np.where(is_shared, seeds, -1))
+    if least == greatest:
+        ((value, se),) = allowing_for_events(np.array([[least, 0.0]]), np.array(data.n_streams))
+        return Level(value, se, 1.0, ends)
     centres = space.to_unit(study.front[:: -(-len(study.front) // _MOST_CENTRES)])
     response = Response(data, Embedding(space), centres, np.random.default_rng(0))
     return Modelled(space, response, ends)

@@ -9,6 +9,7 @@ from mosimopt.core.calls import Calls
 from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.ledger import FAILED, Ledger, row_keys
 from mosimopt.core.schema import Schema
+from mosimopt.core.screening import screened
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
 from mosimopt.driver.completion import completed_answer
@@ -75,8 +76,10 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     others = {
         i: contents.others[row] for i, row in enumerate(rows.tolist()) if row in contents.others
     }
-    calls, seeds = Calls(outputs, contents.status[rows], others=others), contents.seeds[rows]
+    calls = screened(Calls(outputs, contents.status[rows], others=others), schema)
+    outputs, seeds = calls.outputs, contents.seeds[rows]
     ledger = Ledger(schema.space.n_var, schema.n_values, len(schema.outputs))
+    ledger.shares_streams = True  # as far as is known
     ledger.add(ledger.intern(X), seeds, schema.to_values(outputs), calls.status, outputs, others)
     if header is not None and (stored := header.answer) is not None:
         answer = read_answer(schema, stored)
@@ -85,6 +88,8 @@ def read_result(path: str | os.PathLike[str]) -> Result:
             answer = replace(
                 answer, is_modelled=is_ours, formulas=tuple(header.problem["formulas"])
             )
+        if header.purpose == "confirmation":
+            answer = replace(answer, generation=max(answer.generation, 1))
         history = [
             Result(
                 schema,

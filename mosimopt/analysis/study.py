@@ -18,7 +18,7 @@ from mosimopt.storage.prior import read_with_others
 from mosimopt.tables.files import is_journal
 
 #: Columns of the library's own tables that are no outputs.
-_BOOKKEEPING = ("seconds", "call_id", "p_nondominated", "feasibility_in_doubt")
+_BOOKKEEPING = ("seconds", "call_id", "p_nondominated", "feasibility_in_doubt", "n_failed")
 
 
 @dataclass(frozen=True, eq=False)

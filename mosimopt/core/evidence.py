@@ -3,6 +3,8 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+import numpy as np
+
 from mosimopt.core.types import Array
 
 
@@ -14,36 +16,56 @@ class Evidence:
     ----------
     n, mean, se : ndarray
         The number of values, their mean, and its standard error by their own scatter.
+    least, greatest : ndarray
+        The extremes of those values.
     left_skew, right_skew : ndarray
         The skewness that a lower bound and an upper bound allow for. Neither is negative.
-    event_size : ndarray
-        Where most values are equal, how far from those a kind not yet seen may lie. Elsewhere 0.
-    n_events : ndarray
-        Where most values are equal, the number of the others. Elsewhere infinite.
+    fall, rise : ndarray
+        How far below and above the usual value an event may lie that these calls have missed.
+    rare_event : ndarray
+        The same either way, counting only events that stand apart from the ordinary noise.
     floor, ceiling : ndarray
-        The range of the output, as far as it is known.
+        The range of the output, declared or inferred.
+    is_floor_declared, is_ceiling_declared : ndarray
+        Whether that end was declared. The bound on that side then assumes nothing else.
     is_two_valued : ndarray
-        Whether the output is always at one of those two ends.
-    has_varied : ndarray
-        Whether it has had two different values at all, at any design.
+        Whether the output is taken to be always at one of those two ends.
+    is_thin : ndarray
+        Whether so few values carry the output's mean that no level can be held.
     """
 
     n: Array
     mean: Array
     se: Array
+    least: Array
+    greatest: Array
     left_skew: Array
     right_skew: Array
-    event_size: Array
-    n_events: Array
+    fall: Array
+    rise: Array
+    rare_event: Array
     floor: Array
     ceiling: Array
+    is_floor_declared: Array
+    is_ceiling_declared: Array
     is_two_valued: Array
-    has_varied: Array
+    is_thin: Array
+
+    @property
+    def is_declared(self) -> Array:
+        """Mark the outputs whose range is declared at both ends."""
+        return self.is_floor_declared & self.is_ceiling_declared
 
     @property
     def is_exact(self) -> Array:
         """Mark the formulas, and what is taken to be one because it has never varied."""
-        return (self.se == 0) & (self.event_size == 0)
+        has_bound = self.is_floor_declared | self.is_ceiling_declared
+        return (self.se == 0) & (self.fall == 0) & (self.rise == 0) & ~has_bound
+
+    def beside(self, *others: "Evidence") -> "Evidence":
+        """Return the evidence with the columns of others after its own."""
+        parts = ([getattr(e, field.name) for e in (self, *others)] for field in fields(self))
+        return Evidence(*map(np.hstack, parts))
 
     def take(self, index: Any) -> "Evidence":
         """Return some rows, or with a pair of indices some entries."""

@@ -3,13 +3,14 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
 from mosimopt.core.limits import Limit
 from mosimopt.core.names import shown_design
 from mosimopt.core.numbers import NotReal, real_number
+from mosimopt.core.output import Output
 from mosimopt.core.rules.predicate import Predicate, failed_function
 
 
@@ -19,6 +20,7 @@ class Formula:
 
     name: str
     function: Callable[[Any], Any]
+    declared: Output = field(default_factory=Output)
 
     def __call__(self, x: Any) -> float:
         try:
@@ -32,6 +34,12 @@ class Formula:
             raise ValueError(
                 f"The formula {self.name!r} must return one finite number, but returned {value!r} "
                 f"for x={shown_design(x)}. Exclude such designs by a rule."
+            )
+        declared = self.declared
+        if (declared.bounds and declared._is_outside(number)) or number in (declared.failed or ()):  # type: ignore[operator]
+            raise ValueError(
+                f"The formula {self.name!r} returned {number!r} for x={shown_design(x)}, which its "
+                f"{declared} rules out. Exclude such designs by a rule, or change that declaration."
             )
         return number
 

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
 from mosimopt.core.calls import Others
 from mosimopt.core.numbers import capped
@@ -15,6 +16,8 @@ OK, FAILED, INFEASIBLE = 0, 1, 2
 STATUS_NAMES = ("ok", "failed", "infeasible")
 MAX_LOGGED = 2_000_000
 _ALL = slice(None)
+#: A point's failures are put down to bad luck unless they are this unlikely at the usual rate.
+_UNLUCKY = 0.05
 
 
 class Ledger:
@@ -29,6 +32,7 @@ class Ledger:
             X=np.empty((0, n_var)),
             attempts=np.empty(0, dtype=np.int64),
             n=np.empty(0, dtype=np.int64),
+            failures=np.empty(0, dtype=np.int64),
             infeasible=np.empty(0, dtype=bool),
             mean=np.empty((0, n_values)),
             squares=np.empty((0, n_values)),
@@ -41,6 +45,8 @@ class Ledger:
         )
         self.others = OtherOutputs()
         self.n_evals = 0
+        #: Whether calls may have had the same seed, so that they are not all independent.
+        self.shares_streams = False
         self._ids: dict[int, int] = {}
 
     def __len__(self) -> int:
@@ -75,8 +81,22 @@ class Ledger:
 
     @property
     def n_repeats(self) -> int:
-        """Replications at points that already had one."""
-        return int(self.n.sum() - np.count_nonzero(self.n))
+        """Replications at points that already had one. Those on one stream count once."""
+        n_repeats = int(self.n.sum() - np.count_nonzero(self.n))
+        if not (n_repeats and self.shares_streams) or self.log is None:
+            return n_repeats
+        is_repeated = (self.log["status"] == OK) & (self.n > 1)[self.log["id"]]
+        return min(n_repeats, len(np.unique(self.log["seed"][is_repeated])) - 1)
+
+    @property
+    def failures(self) -> Array:
+        """Calls that failed at each point."""
+        return self._points["failures"]
+
+    @property
+    def mostly_fails(self) -> Array:
+        """Mark the points at which most calls fail."""
+        return mostly_fails(self.n, self.failures)
 
     def variance(self, ids: Array | slice = _ALL) -> Array:
         """Sample variances. NaN below two replications."""
@@ -131,6 +151,7 @@ class Ledger:
             )
         np.add.at(self.attempts, ids, 1)
         if status.any():
+            np.add.at(self.failures, ids[status == FAILED], 1)
             declared = ids[status == INFEASIBLE]
             self.infeasible[declared] = True
             self.mean[declared] = np.nan
@@ -162,6 +183,20 @@ class Ledger:
         self._points["squares"][points] += np.maximum(squares, 0.0)
         self.mean[points] = centre + shift
         self.n[points] = total
+
+
+def mostly_fails(n: Array, failures: Array) -> Array:
+    """Mark the points that fail more often than they work, and clearly more than the others do.
+
+    Failures that strike anywhere say nothing against a point.
+    """
+    is_marked, calls = failures > n, n + failures
+    if is_marked.any():
+        rates = failures / np.maximum(calls, 1) * (n > 0)  # among the other points that can work
+        usual = (rates.sum() - rates) / np.maximum(np.count_nonzero(n) - (n > 0), 1)
+        chance = bdtrc(failures[is_marked] - 1, calls[is_marked], np.clip(usual[is_marked], 0, 1))
+        is_marked[is_marked] = chance < _UNLUCKY
+    return is_marked
 
 
 def row_keys(X: Array) -> list[int]:

@@ -14,6 +14,7 @@ from pymoo.core.problem import Problem
 from mosimopt.core.formulas import Formula
 from mosimopt.core.limits import Limit
 from mosimopt.core.names import unused
+from mosimopt.core.output import Output
 from mosimopt.core.rules.parsing import parse
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
@@ -42,6 +43,8 @@ class Schema:
         The functions of the exact outputs. They need not be among ``outputs``.
     lost_rules : tuple of str
         The texts of rules that the space has been parted from. A function has only its name.
+    declared : dict
+        What the user has declared of outputs, which need not be among ``outputs``.
     """
 
     space: Space
@@ -50,6 +53,7 @@ class Schema:
     limits: tuple[Limit, ...] = ()
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     lost_rules: tuple[str, ...] = ()
+    declared: Mapping[str, Output] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.limits:
@@ -136,6 +140,14 @@ class Schema:
         is_rising = np.r_[self.signs[: self.n_obj], [limit.sign for limit in self.limits]] > 0
         down, up = down[:, self.output_of], up[:, self.output_of]
         return np.where(is_rising, down, up), np.where(is_rising, up, down)
+
+    def with_limits_on(self, limits: Iterable[Limit]) -> "Schema":
+        """Return the schema with any other outputs that these limits name as further outputs."""
+        more = [limit for limit in limits if limit.column >= len(self.outputs)]
+        if not more:
+            return self
+        names = dict.fromkeys(limit.output for limit in more)
+        return replace(self, constraints=(*self.constraints, *names), limits=(*self.limits, *more))
 
     def formula_values(self, X: Array) -> Array:
         """Return every formula at an algorithm's points, in the user's signs."""

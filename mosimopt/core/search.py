@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from mosimopt.core.calls import Prior
-from mosimopt.core.dominance import best_rows, is_feasible
+from mosimopt.core.dominance import best_rows, dominates, feasible_front, is_feasible
 from mosimopt.core.evidence import Difference, Evidence
 from mosimopt.core.ledger import Ledger
 from mosimopt.core.limits import Limit
@@ -72,7 +73,11 @@ class Answer:
     They pay for the rows being picked among ``n_compared``, and with ``anytime_scale`` for stopping
     when the data looked good. The driver adds the ledger's ``n_repeats``, and the names of
     the ``formulas``. ``notes`` say anything else that a reader should know, and ``limits`` are
-    those under which one design was chosen.
+    those under which one design was chosen. The side of an interval that faces such a limit gets
+    ``limit_share`` of the error rate.
+
+    If any call failed, the driver adds each solution's ``failures``, and the number of designs that
+    were left out for mostly failing. ``generation`` counts the confirmations behind it.
     """
 
     X: Array
@@ -101,6 +106,11 @@ class Answer:
     n_repeats: int = 0
     formulas: tuple[str, ...] = ()
     difference: Difference | None = None
+    other_evidence: Mapping[str, Evidence] = field(default_factory=dict)
+    failures: Array | None = None
+    n_left_out: int = 0
+    limit_share: float = 0.5
+    generation: int = 0
 
     @classmethod
     def from_ledger(cls, ledger: Ledger, ids: Array) -> "Answer":
@@ -124,11 +134,15 @@ class Answer:
             "indices",
             "p_nondominated",
             "in_doubt",
+            "failures",
         )
         arrays = {name: getattr(self, name) for name in names}
-        taken = {name: array[rows] for name, array in arrays.items() if array is not None}
+        taken: dict[str, Any] = {
+            name: array[rows] for name, array in arrays.items() if array is not None
+        }
         if self.evidence is not None:
             taken["evidence"] = self.evidence.take(rows)
+        taken["other_evidence"] = {k: e.take(rows) for k, e in self.other_evidence.items()}
         if (difference := self.difference) is not None:
             taken["difference"] = replace(difference, evidence=difference.evidence.take(rows))
         return replace(self, **taken, others={k: v[rows] for k, v in self.others.items()})
@@ -230,10 +244,24 @@ class Search(ABC):
         """Return a reason for an empty result, if there is a better one than the driver's."""
         return None
 
+    def displacing(self) -> Array:
+        """Mark the points that mostly fail, and whose other calls would dominate one that works."""
+        mean, m = self.ledger.mean, self.n_obj
+        if (is_marked := self.ledger.mostly_fails & is_feasible(mean, m)).any():
+            front = mean[feasible_front(np.where(is_marked[:, None], np.nan, mean), m), :m]
+            is_marked[is_marked] = dominates(mean[is_marked, None, :m], front).any(axis=1)
+        return is_marked
+
+    def usable_mean(self) -> Array:
+        """Return the ledger's means, with NaN for the points that are :meth:`displacing`."""
+        if not self.ledger.failures.any():
+            return self.ledger.mean
+        return np.where(self.displacing()[:, None], np.nan, self.ledger.mean)
+
     def best_of(self, ids: Array) -> Answer:
         """Answer with those of the given points whose sample means are non-dominated."""
         ids = np.unique(ids)
-        return Answer.from_ledger(self.ledger, ids[best_rows(self.ledger.mean[ids], self.n_obj)])
+        return Answer.from_ledger(self.ledger, ids[best_rows(self.usable_mean()[ids], self.n_obj)])
 
 
 class Streaming(Search):

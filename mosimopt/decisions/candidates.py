@@ -14,7 +14,7 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.optimizers.adaptive.hindsight import modelled_outputs, needs_model
 from mosimopt.results.result import has_result, result_of
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
 from mosimopt.storage.prior import read_prior
 from mosimopt.storage.reading import read_journal
 from mosimopt.tables.files import is_journal
@@ -65,20 +65,21 @@ class Candidates:
         )
         return Candidates(self.X, calls, np.r_[self.owner, rows[ok]])
 
-    def tally(self, schema: Schema, first_row: int = 0) -> Tally:
-        """Return the calls by design, after so many empty rows. A mean of several counts as one."""
-        tally, ok = Tally(first_row + len(self.X), len(schema.outputs)), self.owner >= 0
-        return tally.add(first_row + self.owner[ok], self.calls.values[ok] * schema.signs)
+    def sample(self, schema: Schema) -> Sample:
+        """Return the calls by design. A mean of several counts as one."""
+        ok = self.owner >= 0
+        return Sample(len(self.X), self.owner[ok], self.calls.values[ok] * schema.signs)
 
     def sample_means(self, schema: Schema) -> Guess:
         """Return what each design's own calls say. It is NaN where that is nothing."""
-        ok, tally = self.owner >= 0, self.tally(schema)
+        ok, sample = self.owner >= 0, self.sample(schema)
         n = np.bincount(self.owner[ok], self.calls.counts[ok], len(self.X))[:, None]
-        sums = np.zeros(tally.n.shape)
+        *_, least, greatest = sample.moments
+        sums = np.zeros(least.shape)
         np.add.at(sums, self.owner[ok], (self.calls.values * self.calls.counts[:, None])[ok])
         with np.errstate(divide="ignore", invalid="ignore"):
-            mean = np.where(tally.low == tally.high, tally.low, sums / n * schema.signs)
-            noise = np.where(schema.is_exact, 0.0, tally.noise())
+            mean = np.where(least == greatest, least, sums / n * schema.signs)
+            noise = np.where(schema.is_exact, 0.0, sample.noise())
             return Guess(mean, noise / np.sqrt(n), noise)
 
     def guess(self, schema: Schema, controls_noise: bool) -> Guess:
@@ -90,23 +91,39 @@ class Candidates:
         return own if modelled is None else Guess(*modelled)
 
 
-def read_candidates(source: Any, schema: Schema, baseline: Array | None) -> Candidates:
-    """Return every design that a source has simulated or returned, and the baseline."""
-    more = np.empty((0, schema.space.n_var)) if baseline is None else baseline
+def source_table(source: Any) -> Any:
+    """Return the calls of a source as a table, or as the path of one."""
     if isinstance(source, str | os.PathLike) and is_journal(source):
         table = read_journal(source, details=True)
-        table = table[table[table.columns[-1]] != "decision"]  # the same line must resume
-    elif isinstance(source, str | os.PathLike | pd.DataFrame):
-        table = source
-    elif has_result(source):
+        return table[table[table.columns[-1]] != "decision"].iloc[
+            :, :-3
+        ]  # the same line must resume
+    if isinstance(source, str | os.PathLike | pd.DataFrame):
+        return source
+    if has_result(source):
         result = result_of(source)
-        table = result.to_frame() if result.observations is None else result.observations
-        if result.observations is not None and len(result.X):
-            more = np.vstack([more, read_prior(result.to_frame(), schema, "source").X])
-    else:
-        raise TypeError(
-            "source must be a fitted optimizer, a Result, a journal or a table of calls, got "
-            f"{type(source).__name__}. To decide among designs of your own, pass their confirm()."
+        return result.to_frame() if result.observations is None else result.observations
+    raise TypeError(
+        "source must be a fitted optimizer, a Result, a journal or a table of calls, got "
+        f"{type(source).__name__}. To decide among designs of your own, pass their confirm()."
+    )
+
+
+def read_candidates(
+    source: Any, table: Any, own: Schema, schema: Schema, baseline: Array | None
+) -> Candidates:
+    """Return every design that a source has simulated or returned, and the baseline.
+
+    ``schema`` is the problem's ``own``, with any other outputs that have limits.
+    """
+    more = np.empty((0, schema.space.n_var)) if baseline is None else baseline
+    if (
+        has_result(source)
+        and (result := result_of(source)).observations is not None
+        and len(result.X)
+    ):
+        more = np.vstack(
+            [more, read_prior(result.to_frame(), replace(own, declared={}), "source").X]
         )
     candidates = Candidates.of(read_prior(table, schema, "source"), more)
     if not (candidates.owner >= 0).any():

@@ -1,7 +1,7 @@
 """Fresh replications of given designs."""
 
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, Literal
 
 import numpy as np
@@ -13,7 +13,8 @@ from mosimopt.core.parameters import integer
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array, RandomState
-from mosimopt.decisions.pairing import Rounds, read_baseline, tallied
+from mosimopt.decisions.history import History
+from mosimopt.decisions.pairing import Rounds, as_estimates, as_sample, read_baseline
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.setup import JournalPath
 from mosimopt.results.bounds import with_evidence
@@ -25,6 +26,7 @@ from mosimopt.statistics.posterior import Posterior, paired_roots
 _CONFIDENCE = 0.95
 #: The correlation between designs on common streams is taken from at most so many rounds.
 _MAX_SOURCES = 200
+_STREAMS_A_GENERATION = 2**40
 
 
 def confirm(
@@ -43,7 +45,9 @@ def confirm(
 ) -> Result:
     """Measure designs afresh, free of the luck that they were selected for.
 
-    The replications are independent of the search, even under the same seed.
+    The replications are independent of the search, even under the same seed. So are those that
+    confirm a result of ``confirm``, or a choice from it. The intervals allow for any rare event
+    that the calls behind a result have shown.
 
     Parameters
     ----------
@@ -89,11 +93,14 @@ def confirm(
     if not len(points):
         raise ValueError("There is no solution to confirm.")
     reference = read_baseline(baseline, schema)
-    return (
+    runs = () if source is None else source._runs
+    result = (
         _Confirmation(
             points=points,
             indices=None if source is None else source.indices,
             baseline=reference,
+            history=History.of(runs, schema.space),
+            generation=1 + (0 if source is None else source._answer.generation),
             n_replications=n_replications,
             max_evals=(len(points) + (reference is not None)) * n_replications,
             random_state=random_state,
@@ -105,6 +112,8 @@ def confirm(
         .fit(problem, journal=journal, executor=executor)
         .result_
     )
+    result._sources = runs
+    return result
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -125,6 +134,8 @@ class Replications(Optimizer):
 @dataclass(kw_only=True, eq=False, repr=False)
 class _Confirmation(Replications):
     baseline: Array | None = None
+    history: History = field(default_factory=History)
+    generation: int = 1
 
     _purpose: ClassVar[Purpose] = "confirmation"
 
@@ -168,11 +179,15 @@ class _Confirming(_Measuring):
             self._designs, place = np.unique(X, axis=0, return_inverse=True)
             self._rows, self._baseline = place[:-1], int(place[-1])
         self._shares_streams = self._baseline is not None and self.controls_noise
+        self._history, self._generation = settings.history, settings.generation
         self._reply: Reply
 
     def ask(self) -> Request:
         n_rounds, n_designs = self._settings.n_replications, len(self._designs)
         streams = np.repeat(np.arange(n_rounds), n_designs) if self._shares_streams else None
+        if self._generation > 1:  # the same seed has made the calls that picked these designs
+            own = np.arange(n_rounds * n_designs) if streams is None else streams
+            streams = own + self._generation * _STREAMS_A_GENERATION
         return Request(np.tile(self._designs, (n_rounds, 1)), streams=streams, keep_values=True)
 
     def tell(self, reply: Reply) -> bool:
@@ -182,13 +197,16 @@ class _Confirming(_Measuring):
     def details(self, answer: Answer) -> Answer:
         schema, reply, rows = self.schema, self._reply, self._rows
         ids, width = reply.ids[: len(self._designs)], len(schema.outputs)
-        rounds = Rounds(schema, self.ledger, reply.owner, reply.outputs, len(ids))
+        rounds = Rounds(schema, self.ledger, reply, len(ids), self._history)
         rounds.values[:, self.ledger.infeasible[ids]] = np.nan
         evidence = rounds.evidence(ids)
         own = evidence.take((slice(None), slice(width)))
+        others = rounds.others(evidence.take(rows), width)
         answer = replace(
             with_evidence(answer, own.take(rows), schema),
-            others=rounds.others(evidence.take(rows), width),
+            others={name: as_estimates(e) for name, e in others.items()},
+            other_evidence=others,
+            generation=self._generation,
             p_nondominated=self._p_nondominated(own, rounds.values[..., :width], ids),
         )
         if self._baseline is None:
@@ -205,7 +223,7 @@ class _Confirming(_Measuring):
         if self._shares_streams:
             roots = paired_roots(values[:, rows], rng, _MAX_SOURCES)
         else:
-            roots = tallied(values, ids, products=True).correlation_roots()[ids[rows]]
+            roots = as_sample(values, ids).correlation_roots()[ids[rows]]
         if known.any():
             truth = Posterior(
                 evidence.take(rows), roots, self.schema.values_of, self._shares_streams

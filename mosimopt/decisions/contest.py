@@ -5,18 +5,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosimopt.core.evidence import Difference
+from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.decisions.candidates import Candidates, Guess
+from mosimopt.decisions.history import SUSPECT_FACTOR, History, stray_calls
 from mosimopt.decisions.outlook import Outlook, updated
-from mosimopt.decisions.pairing import Rounds
-from mosimopt.decisions.proofs import ANYTIME_SCALE, Proofs
+from mosimopt.decisions.pairing import Rounds, as_estimates
+from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs
 from mosimopt.decisions.statements import promise, refusal, unfinished
-from mosimopt.exceptions import ConfidenceWarning
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.bounds import with_evidence
+from mosimopt.results.observations import NamedCalls, Observations
 from mosimopt.results.preference import NO_KNEE, Preference, Scale
-from mosimopt.statistics.intervals import LEAST_FOR_SKEW
+from mosimopt.statistics.sample import Sample
 
 #: A round has so many calls, or this share of those that its contender has had.
 _LEAST_ROUND, _ROUND_GROWTH = 10, 0.2
@@ -37,9 +40,11 @@ _STREAMS_A_DESIGN, _N_STREAMS = 2**28, 2**62
 
 @dataclass(frozen=True, eq=False)
 class Question:
-    """What ``decide`` was asked."""
+    """What ``decide`` was asked. ``schema`` has as outputs any others that the limits name."""
 
+    schema: Schema
     candidates: Candidates
+    history: History
     preference: Preference
     baseline: Array | None
     confidence: float
@@ -58,6 +63,7 @@ class Contest(Search):
 
     def __init__(self, context: Context, question: Question) -> None:
         super().__init__(context)
+        self._own, self.schema = self.schema, question.schema
         self.question, self.candidates = question, question.candidates
         self.winner: int | None = None
         n = len(self.candidates.X)
@@ -67,8 +73,6 @@ class Contest(Search):
         self._n_pairs = 0
         if question.baseline is not None:
             self._n_pairs = int(np.clip(self.remaining // _CALLS_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS))
-        simulated = ~self.schema.is_exact[question.preference.columns]
-        self._least_calls = LEAST_FOR_SKEW if simulated.any() else _LEAST_ROUND
         self._rows = np.empty(0, dtype=int)
         self._difference: Difference | None = None
         self._has_begun = self._is_pairing = self._has_stopped = False
@@ -101,11 +105,28 @@ class Contest(Search):
         return Request(self.candidates.X[rows], count, first, keep_values=True)
 
     def _pilots(self) -> Array:
-        """Return the designs to replicate before anything can be said of the noise."""
-        own, m = self.candidates.sample_means(self.schema), self.n_obj
-        is_known = ~np.isnan(own.mean[:, 0])
-        if not np.isnan(own.noise).any() or self._attempts.any():
+        """Return the designs to replicate first: to learn the noise, or to explain a stray call."""
+        if self._attempts.any():
             return np.empty(0, dtype=int)
+        rows = self._strays()
+        if np.isnan((own := self.candidates.sample_means(self.schema)).noise).any():
+            rows = np.r_[rows[: _N_PILOTS // 2], self._most_promising(own)]
+        return np.array(list(dict.fromkeys(rows.tolist()))[:_N_PILOTS], dtype=int)
+
+    def _strays(self) -> Array:
+        """Return the designs whose only call may have met a rare event, the largest first."""
+        sample, limits = self.candidates.sample(self.schema), self.question.preference.limits
+        codes, is_single = self.space.expand(self.candidates.X), sample.moments.n[:, 0] == 1
+        found = stray_calls(sample, codes, is_single, SUSPECT_FACTOR)
+        ranked: list[tuple[int, int]] = []
+        for limit in (x for x in limits if not self.schema.is_exact[x.column]):
+            rows, sizes = found[limit.column]
+            order = np.argsort(-limit.sign * sizes)[: np.count_nonzero(limit.sign * sizes > 0)]
+            ranked += enumerate(rows[order].tolist())
+        return np.array([row for _, row in sorted(ranked)], dtype=int)
+
+    def _most_promising(self, own: Guess) -> Array:
+        is_known, m = ~np.isnan(own.mean[:, 0]), self.n_obj
         rows, preference = np.flatnonzero(is_known), self.question.preference
         F = (own.mean * self.schema.signs)[rows, :m]
         n_broken = (preference.gaps(own.mean, own.mean)[rows] > 0).sum(axis=1)
@@ -128,10 +149,15 @@ class Contest(Search):
         F = (mean * schema.signs)[is_known & (excess <= excess[is_known].min()), :m]
         self._scale = Scale.of(F, np.where(spread[:m] > 0, spread[:m], 1.0))
         if preference.weights is None and not self._scale.has_knee and m > 1 and len(F) > 1:
-            warn(NO_KNEE, ConfidenceWarning)
+            warn(NO_KNEE, DataWarning)
         confidence, self._has_begun = self.question.confidence, True
-        self.proofs = Proofs(schema, self.candidates, preference, confidence, self._least_calls)
+        self.proofs = Proofs(schema, len(mean), self._earlier_calls(), preference, confidence)
         self._look()
+
+    def _earlier_calls(self) -> Sample:
+        codes = self.space.expand(self.candidates.X)
+        older = self.question.history.sample(codes, self.schema.outputs)[0]
+        return self.candidates.sample(self.schema) + older
 
     def _look(self) -> None:
         """Judge the candidates anew, and name the winner."""
@@ -147,7 +173,7 @@ class Contest(Search):
     def _next_contender(self, room: int) -> int | None:
         """Return the design whose calls promise most, or ``None`` if none promises enough."""
         outlook, n = self.outlook, self.outlook.fresh.n[:, 0]
-        is_open = ~self._is_out & (n + room >= self._least_calls)
+        is_open = ~self._is_out & (n + room >= LEAST_CALLS)
         chance = np.where(self.proofs.is_proved, 1.0, outlook.chance(room)) * is_open
         if self.winner is not None:
             worth = chance * outlook.gain(self.winner, room) * (chance >= _LEAST_CHANCE)
@@ -164,7 +190,7 @@ class Contest(Search):
             n_tried = len(self.proofs.contenders)
             is_worth_it = excess.min() < (0 if n_tried else np.inf) and n_tried < _N_TRIES
             return int(excess.argmin()) if is_worth_it else None
-        soon = outlook.chance(max(_FIRST_HORIZON * room, self._least_calls)) * is_open
+        soon = outlook.chance(max(_FIRST_HORIZON * room, LEAST_CALLS)) * is_open
         if not (soon >= _SAFE_CHANCE).any():
             return int((chance * (1 + _SETBACK * (1 - np.clip(outlook.loss, 0, 1)))).argmax())
         fallback = outlook.loss[soon >= _SAFE_CHANCE].min() + _SETBACK
@@ -198,14 +224,32 @@ class Contest(Search):
             return True
         n, tries = self.ledger.n[reply.ids], self.ledger.attempts[reply.ids]
         self._is_out[self._rows] = self.ledger.infeasible[reply.ids] | (2 * n < tries)
+        outputs = self._outputs(reply)
         if self._has_begun:
-            self.proofs.add(self._rows[reply.owner], reply.outputs)
+            self.proofs.add(self._rows[reply.owner], outputs, np.ones(len(outputs), dtype=bool))
             self._look()
         else:
-            values = reply.outputs * self.schema.signs
+            values = outputs * self.schema.signs
             self.candidates = self.candidates.with_calls(self._rows[reply.owner], values)
             self._begin()
         return True
+
+    def _outputs(self, reply: Reply) -> Array:
+        """Return the last calls' outputs, with the others that have limits."""
+        if not (names := self.schema.outputs[len(self._own.outputs) :]):
+            return reply.outputs
+        n_evals = self.ledger.n_evals
+        others, blank = self.ledger.others.columns(n_evals), np.full(n_evals, np.nan)
+        more = [others.get(name, blank)[n_evals - len(reply.owner) :] for name in names]
+        outputs = np.column_stack([reply.outputs, *more])
+        is_whole = np.isfinite(outputs).all(axis=1)
+        if (is_lacking := ~is_whole & ~np.isnan(outputs[:, 0])).any():
+            lacking = np.array(names)[~np.isfinite(outputs[is_lacking.argmax(), -len(names) :])]
+            raise ValueError(
+                f"limits names {lacking.tolist()}, for which a call has given no finite number. An "
+                "output with a limit needs a value in every call."
+            )
+        return np.where(is_whole[:, None], outputs, np.nan)
 
     def _take_pairs(self, reply: Reply) -> None:
         """The pairs test the winner too. If it falls, the contest goes on."""
@@ -213,14 +257,29 @@ class Contest(Search):
         side = reply.owner % n_designs
         is_known = side < len(self._rows)
         self._is_out[compared] |= self.ledger.infeasible[reply.ids[0]]
-        self.proofs.add(self._rows[side[is_known]], reply.outputs[is_known], side[is_known] == 0)
+        self.proofs.add(
+            self._rows[side[is_known]], self._outputs(reply)[is_known], side[is_known] == 0
+        )
         self._look()
         self._is_pairing, self.finished = False, self.winner == compared
         if self.finished:
-            rounds = Rounds(self.schema, self.ledger, reply.owner, reply.outputs, n_designs)
+            rounds = Rounds(self._own, self.ledger, reply, n_designs, self._history(len(side)))
             level = self.question.confidence
             difference = rounds.difference(np.zeros(1, int), n_designs - 1, level, False)
             self._difference = difference if difference.evidence.n[0, 0] > 1 else None
+
+    def _history(self, n_last: int) -> History:
+        """Return all calls but so many of the last."""
+        source, codes = (
+            self.question.candidates.sample(self.schema),
+            self.space.expand(self.candidates.X),
+        )
+        given = NamedCalls(
+            codes, source.designs, dict(zip(self.schema.outputs, source.values.T, strict=True))
+        )
+        codes, design, values = Observations(self.ledger).calls(self._own)
+        own = NamedCalls(codes, design[:-n_last], {k: v[:-n_last] for k, v in values.items()})
+        return History((*self.question.history.runs, given, own))
 
     def best_of(self, ids: Array) -> Answer:
         """A run that was cut off before any proof has no design to offer."""
@@ -252,16 +311,24 @@ class Contest(Search):
             difference=self._difference,
             n_compared=n_compared,
             limits=self.question.preference.limits,
+            limit_share=LIMIT_SHARE,
             is_decision=True,
         )
 
     def _measured(self, rows: list[int]) -> Answer:
         """Return designs with the means of their fresh calls."""
-        schema, index = self.schema, np.array(rows, dtype=int)
-        e = self.proofs.fresh.take(index)
+        schema, index, width = self._own, np.array(rows, dtype=int), len(self._own.outputs)
+        whole, columns = self.proofs.fresh.take(index), enumerate(self.schema.outputs)
+        others = {name: whole.take((slice(None), [k])) for k, name in columns if k >= width}
+        e = whole.take((slice(None), slice(width)))
         n, se = e.n[:, 0], e.se[:, schema.output_of]
         answer = Answer(self.candidates.X[index], schema.values_of(e.mean), se, n, dof=n - 1)
-        return replace(with_evidence(answer, e, schema), anytime_scale=ANYTIME_SCALE)
+        return replace(
+            with_evidence(answer, e, schema),
+            anytime_scale=ANYTIME_SCALE,
+            others={name: as_estimates(e) for name, e in others.items()},
+            other_evidence=others,
+        )
 
     def details(self, answer: Answer) -> Answer:
         answer = replace(answer, designs=self._measured(self.proofs.contenders))
@@ -283,7 +350,5 @@ class Contest(Search):
 def least_evals(question: Question) -> int:
     """Return the smallest budget that can pay for a pilot, one proof and the comparison."""
     return (
-        _N_PILOTS * _PILOT_CALLS
-        + LEAST_FOR_SKEW
-        + 2 * _LEAST_PAIRS * (question.baseline is not None)
+        _N_PILOTS * _PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)
     )

@@ -13,14 +13,16 @@ from mosimopt.core.parameters import integer
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
-from mosimopt.decisions.candidates import read_candidates
+from mosimopt.decisions.candidates import read_candidates, source_table
 from mosimopt.decisions.contest import Contest, Question, least_evals
+from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import read_baseline
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.setup import JournalPath
 from mosimopt.results.choosing import CONFIDENCE
 from mosimopt.results.preference import Preference
-from mosimopt.results.result import Result
+from mosimopt.results.result import Result, has_result, result_of
+from mosimopt.storage.prior import read_with_others
 
 
 def decide(
@@ -29,7 +31,7 @@ def decide(
     *,
     best: str | None = None,
     weights: Mapping[str, float] | Sequence[float] | None = None,
-    limits: Mapping[str, float] | None = None,
+    limits: Mapping[str, float | str] | None = None,
     baseline: object = None,
     confidence: float = 0.95,
     max_evals: int = 1000,
@@ -45,6 +47,9 @@ def decide(
 
     Every design that the source simulated or returned is a candidate. Fresh calls go to the few
     that promise most, round by round, until no other is worth a try.
+
+    If the limited outputs have declared bounds, the guarantee assumes only independent calls.
+    Otherwise it allows for every rare event that any call has shown, and states what it assumes.
 
     Parameters
     ----------
@@ -93,12 +98,19 @@ def decide(
     CONFIDENCE.check("confidence", confidence)
     integer(1).check("max_evals", max_evals)
     schema = read_schema(problem)
-    preference = Preference.read(schema, weights, best, limits)
-    reference = read_baseline(baseline, schema)
-    question = Question(
-        read_candidates(source, schema, reference), preference, reference, confidence
+    reference, table = read_baseline(baseline, schema), source_table(source)
+    others = [*schema.formulas]
+    if isinstance(limits, Mapping) and not {*schema.outputs, *others}.issuperset(limits):
+        others += read_with_others(table, schema, "source")[1]
+    preference = Preference.read(schema, weights, best, limits, others)
+    wide, earlier = (
+        schema.with_limits_on(preference.limits),
+        result_of(source) if has_result(source) else None,
     )
-    return (
+    candidates = read_candidates(source, table, schema, wide, reference)
+    history = History.of(() if earlier is None else earlier._sources, schema.space)
+    question = Question(wide, candidates, history, preference, reference, confidence)
+    result = (
         _decide(
             question=question,
             max_evals=max_evals,
@@ -111,6 +123,8 @@ def decide(
         .fit(problem, journal=journal, executor=executor)
         .result_
     )
+    result._sources = () if earlier is None else earlier._runs
+    return result
 
 
 @dataclass(kw_only=True, eq=False, repr=False)

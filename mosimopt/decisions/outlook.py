@@ -10,7 +10,12 @@ from mosimopt.core.evidence import Evidence
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import TINY, Array
 from mosimopt.decisions.candidates import Guess
-from mosimopt.decisions.proofs import CALLS_WITHOUT_EVENT, at_end_of_range, gaps_at_worst
+from mosimopt.decisions.proofs import (
+    CALLS_WITHOUT_EVENT,
+    at_end_of_range,
+    event_sizes,
+    gaps_at_worst,
+)
 from mosimopt.results.preference import Preference, Scale
 
 #: Earlier estimates flatter the designs that look best, so their errors count this much more.
@@ -19,6 +24,8 @@ _DISTRUST = 1.3
 _SHARED_ERROR, _LIKENESS = 0.7, 0.25
 #: An earlier estimate of the noise counts as so many replications.
 _NOISE_DOF = 10
+#: Calls that are yet to be made will reach so many deviations from their mean.
+_USUAL_EXTREME = 3.0
 #: The weight of the total loss, which breaks ties.
 _TIE_BREAK = 1e-3
 _PRECISION = 1e-9
@@ -74,7 +81,15 @@ class Outlook:
         mean = (n * np.nan_to_num(self.fresh.mean) + n_more * guess.mean) / total
         mean = np.where(guess.noise == 0, guess.mean, mean)
         mean = np.clip(mean, self.fresh.floor, self.fresh.ceiling)
-        expected = replace(self.fresh, n=total, mean=mean, se=guess.noise / np.sqrt(total))
+        extreme = _USUAL_EXTREME * guess.noise
+        expected = replace(
+            self.fresh,
+            n=total,
+            mean=mean,
+            se=guess.noise / np.sqrt(total),
+            least=np.minimum(self.fresh.least, mean - extreme),
+            greatest=np.maximum(self.fresh.greatest, mean + extreme),
+        )
         gaps, columns = (
             gaps_at_worst(self.preference, expected, self.alpha),
             self.preference.columns,
@@ -82,7 +97,7 @@ class Outlook:
         sd = (np.hypot(guess.se, guess.noise / np.sqrt(n_more)) * n_more / total)[:, columns]
         chances = np.where(sd > 0, ndtr(-gaps / np.where(sd > 0, sd, 1)), gaps <= 0)
         # At the end of a range, no call may have an event. Their rate is taken as exponential.
-        size = self.fresh.event_size[:, columns]
+        size = event_sizes(self.preference, self.fresh)
         is_at_end = at_end_of_range(self.preference, self.fresh) & (size > 0)
         rate = np.maximum(self.preference.gaps(guess.mean, guess.mean), 0) / np.where(
             size > 0, size, 1
@@ -119,7 +134,7 @@ def updated(earlier: Guess, fresh: Evidence, scale: Scale) -> Guess:
     if not len(rows):
         return Guess(mean, se, noise)
     seen, shared = fresh.take(rows), correlation(earlier, scale, rows)
-    scatter = seen.se**2 * seen.n + seen.event_size**2 / seen.n
+    scatter = seen.se**2 * seen.n + seen.rare_event**2 / seen.n
     noise[rows] = np.sqrt(
         (_NOISE_DOF * noise[rows] ** 2 + seen.n * scatter) / (_NOISE_DOF + seen.n)
     )

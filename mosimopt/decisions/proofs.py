@@ -12,16 +12,21 @@ import numpy as np
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
-from mosimopt.decisions.candidates import Candidates
 from mosimopt.results.preference import Preference
-from mosimopt.statistics.intervals import anytime, reach
-from mosimopt.statistics.shapes import weigh
+from mosimopt.statistics.description import Description
+from mosimopt.statistics.intervals import reach
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 
 #: Bounds are tightest near ten times so many calls, which is what a contender usually needs.
 ANYTIME_SCALE = 15.0
 #: No bound reaches a limit at the very end of an output's range, such as no shortage at all. It
 #: counts as kept after so many calls without an event, which put their rate below 1%.
 CALLS_WITHOUT_EVENT = 300
+#: The share of the error rate that goes to the proofs. The rest is for the intervals' other ends.
+LIMIT_SHARE = 0.85
+#: The number of fresh calls that a decision rests on at least.
+LEAST_CALLS = 30
 #: The first contender gets 1 over this of the error rate, and later ones ever less.
 _FIRST_SHARE = 3
 #: A proof is void once events prove to be this much larger than it allowed for.
@@ -29,7 +34,7 @@ _LARGER_EVENTS = 2.0
 
 
 class Proofs:
-    """The fresh calls of the candidates. The earlier ones only help to tell each output's kind.
+    """The fresh calls of the candidates. The ``earlier`` ones only tell of the outputs' tails.
 
     Attributes
     ----------
@@ -40,20 +45,19 @@ class Proofs:
     """
 
     def __init__(
-        self,
-        schema: Schema,
-        candidates: Candidates,
-        preference: Preference,
-        confidence: float,
-        least_calls: int,
+        self, schema: Schema, n: int, earlier: Sample, preference: Preference, confidence: float
     ) -> None:
-        self._schema, self._preference, self._n = schema, preference, len(candidates.X)
-        self._error_rate, self._least_calls = 1 - confidence, least_calls
-        self._tally = candidates.tally(schema, first_row=self._n)
+        self._description, self._preference, self._n = (
+            Description.declared_in(schema),
+            preference,
+            n,
+        )
+        self._error_rate = LIMIT_SHARE * (1 - confidence)
+        self._earlier, self._calls = earlier, Sample.empty(n, len(schema.outputs))
         self.contenders: list[int] = []
-        self.is_proved = np.zeros(self._n, dtype=bool)
-        self._allowed_for = np.zeros((self._n, len(preference.limits)))
-        self.fresh = weigh(self._tally, schema.is_exact).take(slice(self._n))
+        self.is_proved = np.zeros(n, dtype=bool)
+        self._allowed_for = np.zeros((n, len(preference.limits)))
+        self.fresh = summarise(self._calls, self._description, earlier)
 
     @property
     def shares(self) -> Array:
@@ -67,14 +71,15 @@ class Proofs:
         """Each design's error rate."""
         return self._error_rate * self.shares
 
-    def add(self, rows: Array, outputs: Array, is_fresh: Array | bool = True) -> None:
+    def add(self, rows: Array, outputs: Array, is_fresh: Array) -> None:
         """Take in calls, and prove what they prove."""
-        self._tally.add(np.where(is_fresh, rows, self._n + rows), outputs)
-        self.fresh = weigh(self._tally, self._schema.is_exact).take(slice(self._n))
-        rows, preference = np.flatnonzero(self.fresh.n[:, 0] >= self._least_calls), self._preference
+        self._calls += Sample(self._n, rows[is_fresh], outputs[is_fresh])
+        self._earlier += Sample(self._n, rows[~is_fresh], outputs[~is_fresh])
+        self.fresh = summarise(self._calls, self._description, self._earlier)
+        rows, preference = np.flatnonzero(self.fresh.n[:, 0] >= LEAST_CALLS), self._preference
         e = self.fresh.take(rows)
         is_met = (gaps_at_worst(preference, e, self.alpha[rows]) <= 0).all(axis=1)
-        sizes = e.event_size[:, preference.columns]
+        sizes = event_sizes(preference, e)
         stands = (sizes <= _LARGER_EVENTS * self._allowed_for[rows]).all(axis=1)
         self._allowed_for[rows[is_met]] = sizes[is_met]
         stands &= self.is_proved[rows] & preference.is_met(e.mean, e.mean)
@@ -83,10 +88,22 @@ class Proofs:
 
 def gaps_at_worst(preference: Preference, e: Evidence, alpha: Array) -> Array:
     """Return by how much each design's bounds pass each limit."""
-    down, up = reach(e, anytime(alpha[:, None], e.n, ANYTIME_SCALE))
+    down, up = reach(e, alpha[:, None], ANYTIME_SCALE)
     is_enough = (e.n >= CALLS_WITHOUT_EVENT)[:, preference.columns]
     is_kept = is_enough & without_events(preference, e)
     return np.where(is_kept, 0.0, preference.gaps(e.mean - down, e.mean + up))
+
+
+def event_sizes(preference: Preference, e: Evidence) -> Array:
+    """Return for each design and limit how far towards it one call is taken to be able to lie."""
+    with np.errstate(invalid="ignore"):
+        down = np.where(e.is_floor_declared, e.ceiling - e.floor, e.fall)
+        up = np.where(e.is_ceiling_declared, e.ceiling - e.floor, e.rise)
+    sizes = np.where(
+        [x.sign > 0 for x in preference.limits],
+        *(side[:, preference.columns] for side in (up, down)),
+    )
+    return np.nan_to_num(sizes, posinf=0)
 
 
 def at_end_of_range(preference: Preference, e: Evidence) -> Array:

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
+from mosimopt.core.evidence import Evidence
 from mosimopt.core.names import counted, shown_design
 from mosimopt.core.search import Guarantee
 from mosimopt.core.types import Array
 from mosimopt.decisions.outlook import Outlook
-from mosimopt.decisions.proofs import without_events
-from mosimopt.results.bounds import assumptions, rate_bound, sameness
+from mosimopt.decisions.proofs import LEAST_CALLS, without_events
+from mosimopt.results.caveats import DECLARE, rate_bound, sameness, thin_outputs
+from mosimopt.results.preference import Preference
 from mosimopt.results.view import figures
-from mosimopt.statistics.intervals import LEAST_FOR_SKEW, USUAL_ALPHA, margins
+from mosimopt.statistics.intervals import SAMENESS_ALPHA, USUAL_ALPHA, margins, unseen_rate
 
 #: The numbers of further calls that are tried for a forecast.
 _FORECASTS = np.unique(np.outer(10 ** np.arange(1, 7), [1, 2, 3, 5, 7]))
@@ -47,10 +49,11 @@ def promise(
         for limit, is_at_end in zip(limits, without_events(outlook.preference, e)[0], strict=True)
         if is_at_end
     ]
+    said += _assumption(outlook.preference, e)
     said.append(
         "It looked best among the designs that could be proved, but a better one may exist."
     )
-    said += sameness(names, e.is_exact[0] & ~schema.is_exact, n - 1) + assumptions(names, e)
+    said += sameness(names, e.is_exact[0] & ~schema.is_exact, n - 1) + thin_outputs(names, e)
     if n_failed:
         said.append(
             f"{n_failed} of its calls failed, and the promise is only about calls that work."
@@ -58,6 +61,25 @@ def promise(
     if lacks_difference:
         said.append("The comparison with the baseline lacks calls: they failed, or the run ended.")
     return Guarantee(confidence, " ".join(said))
+
+
+def _assumption(preference: Preference, e: Evidence) -> list[str]:
+    """Say how rare and how large an unseen event would have to be to break an undeclared limit."""
+    room, rate = -preference.gaps(e.mean, e.mean)[0], unseen_rate(e.n[0], SAMENESS_ALPHA)
+    events = {
+        limit: f"{'adds' if limit.sign > 0 else 'takes'} more than {gap / rate[limit.column]:.3g} "
+        f"{'to' if limit.sign > 0 else 'from'} {limit.output!r}"
+        for limit, gap in zip(preference.limits, room, strict=True)
+        if gap > 0 and not e.is_exact[0, limit.column]
+        if not (e.is_ceiling_declared if limit.sign > 0 else e.is_floor_declared)[0, limit.column]
+    }
+    if not events:
+        return []
+    return [
+        "It assumes that there is no rare event larger than those seen: one that comes in up to "
+        f"{rate_bound(e.n[0, 0])} of calls could have been missed, and would break a limit if it "
+        f"{' or '.join(events.values())}. {DECLARE.format(next(iter(events)).output)}"
+    ]
 
 
 def refusal(
@@ -93,7 +115,7 @@ def _forecast(one: Outlook, max_evals: int) -> str:
     if is_clean or one.excess()[0] <= 0:
         sure = replace(one, guess=replace(guess, se=0 * guess.se))
         for n in _FORECASTS:
-            if sure.chance(n)[0] >= _LIKELY and n + one.fresh.n[0, 0] >= LEAST_FOR_SKEW:
+            if sure.chance(n)[0] >= _LIKELY and n + one.fresh.n[0, 0] >= LEAST_CALLS:
                 return f"About {n:,} more calls would settle it: try max_evals={max_evals + 2 * n}."
         return "It is too close to a limit for millions of calls to settle. Loosen that limit."
     half = margins(guess.se, None, USUAL_ALPHA)

@@ -97,6 +97,7 @@ class Plan:
             self._keys = branch(key, self._ids + 1)
             first = ledger.attempts[self._ids] + _earlier_counts(self._ids, counts)
         else:
+            ledger.shares_streams = True
             self._keys = branch(key, np.zeros_like(self._ids))
             first = np.full(len(self._ids), request.streams, dtype=np.int64)
         self._shift = first - (self._ends - counts)

@@ -28,6 +28,7 @@ class Completion:
         self._schema = schema
         self._names: set[str] = set()
         self._warned: set[str] = set()
+        self._awaited = set(schema.declared) - {*schema.outputs, *schema.formulas}
 
     def __call__(self, calls: Calls, exact: Array) -> Calls:
         """Return the calls as they are kept. ``exact`` has each row's value of every formula."""
@@ -41,6 +42,8 @@ class Completion:
                 f"is, but estimates count any value past {LARGEST:g} in size as that. If it "
                 "stands for a design that cannot work, raise Infeasible instead.",
             )
+        if self._awaited and calls.others:
+            self._awaited.difference_update(*calls.others.values())
         if not (calls.others or schema.formulas):
             return calls
         others = {row: self._kept(given, exact[row]) for row, given in calls.others.items()}
@@ -50,6 +53,15 @@ class Completion:
             for row in np.flatnonzero(is_ok & (name not in schema.outputs)).tolist():
                 others.setdefault(row, {})[name] = column[row]
         return replace(calls, outputs=outputs, others={r: o for r, o in others.items() if o})
+
+    def check_declared(self) -> None:
+        """Name the declared outputs that no call has returned, which are probably misspelt."""
+        if self._awaited:
+            self._warn(
+                "not returned",
+                f"outputs declares {sorted(self._awaited)}, which the simulator has not returned. "
+                f"It returns {[*self._schema.outputs, *sorted(self._names)]!s:.300}.",
+            )
 
     def _kept(self, given: Others, exact: Array) -> Others:
         kept: Others = {k: v for k, v in given.items() if v is not None and not math.isnan(v)}
@@ -93,6 +105,11 @@ def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = Non
     if ledger is not None:
         others = ledger.others.estimates(ledger.find(answer.X)) | others
         answer = replace(answer, n_repeats=ledger.n_repeats)
+        if ledger.failures.any():
+            ids, is_left_out = ledger.find(answer.X), ledger.mostly_fails & (ledger.n > 0)
+            is_left_out[ids[ids >= 0]] = False
+            failures = np.where(ids >= 0, ledger.failures[ids], 0)
+            answer = replace(answer, failures=failures, n_left_out=int(is_left_out.sum()))
     if answer.evidence is not None:
         others = {
             name: allowing_for_events(both, answer.n_replications) for name, both in others.items()

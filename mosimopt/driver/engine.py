@@ -11,7 +11,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.calls import PURPOSES, Calls, Failure
-from mosimopt.core.ledger import Ledger
+from mosimopt.core.ledger import OK, Ledger
+from mosimopt.core.screening import DECLARED_KINDS, screened
 from mosimopt.core.search import Answer, Context
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
@@ -216,11 +217,12 @@ class Driver:
         status, failures = classify(outputs, infeasible, self.schema)
         if outcome.failure:
             failures = dict.fromkeys(failures, outcome.failure)
-        if failures and not self.skips and self._failure is None:
-            first = min(failures)
-            self._failure = self._failure_at(outcome.rows[first], failures[first], outcome)
+        calls = screened(Calls(outputs, status, failures, others, outcome.seconds), self.schema)
+        if calls.failures and not self.skips and self._failure is None:
+            first = min(calls.failures)
+            self._failure = self._failure_at(outcome.rows[first], calls.failures[first], outcome)
             self._failure.add_note("Pass on_error='skip' to record failures and go on.")
-        self.record(outcome.rows, Calls(outputs, status, failures, others, outcome.seconds))
+        self.record(outcome.rows, calls)
         return self._failure is None and not self._watch.hopeless
 
     def _raise_failure(self) -> None:
@@ -300,8 +302,10 @@ class Driver:
     def _enter(self, back: Rows, failures: Iterable[Failure]) -> None:
         values = self.schema.to_values(back.outputs)
         self.ledger.add(back.ids, back.seeds, values, back.status, back.outputs, back.others)
-        # A row's NaN is its own, but any other failure spoils all rows of a vectorised call.
-        self._isolate |= any(failure.kind != "not_finite" for failure in failures)
+        if (back.status == OK).any():
+            self._complete.check_declared()
+        # A row's values are its own, but any other failure spoils all rows of a vectorised call.
+        self._isolate |= any(f.kind not in ("not_finite", *DECLARED_KINDS) for f in failures)
 
     def _tell(self) -> bool:
         plan, self._plan = self._plan, None

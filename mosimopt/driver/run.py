@@ -10,6 +10,7 @@ import pandas as pd
 from mosimopt.core.calls import Calls
 from mosimopt.core.names import counted, unused
 from mosimopt.core.schema import Schema
+from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.driver.batches import OPEN, Rows
@@ -168,13 +169,14 @@ class Run:
         if declared.dtype != bool or declared.shape != (len(batch),):
             raise ValueError(f"infeasible needs one boolean for each of the {len(batch)} rows.")
         status, failures = classify(outputs, declared, driver.schema)
-        if failures and not driver.skips:
+        calls = screened(Calls(outputs, status, failures, others), schema)
+        if (failures := calls.failures) and not driver.skips:
             first = min(failures)
             (x,) = schema.space.decode(batch._points[[first]])
             error = failure_at(x, int(batch.seeds[first]), failures[first].message)
             error.add_note("Nothing was stored. Tell corrected values, or use on_error='skip'.")
             raise error
-        self._store(batch, rows, Calls(outputs, status, failures, others))
+        self._store(batch, rows, calls)
         driver.check_hope()
         driver.pending()  # ends the run, and frees the journal, if these were the last values
 

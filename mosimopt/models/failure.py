@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mosimopt.core.ledger import mostly_fails
 from mosimopt.core.types import Array
 from mosimopt.models.gaussian_process import Posterior, TrainingData
 from mosimopt.models.likelihood import MAX_TUNING_POINTS, tune
 from mosimopt.models.observations import Observations
 from mosimopt.models.trend import Trend
 
-#: A point that has failed this often, and never worked, is taken to fail always.
+#: A point that has failed this often, and never or seldom worked, is unusable.
 _HOPELESS_FAILURES = 3
 #: The noise of a point's share of failures is only guessed, and left to the tuning to correct.
 _NOISE, _NOISE_DOF = 0.01, 2
@@ -20,7 +21,8 @@ _BACKGROUND_QUANTILE, _MAX_BACKGROUND = 0.25, 0.9
 
 def certain_failures(data: Observations) -> Array:
     """Return 1 for each observed point that is known to be unusable, and 0 for the others."""
-    return 1.0 * (data.is_infeasible | ((data.n == 0) & (data.failures >= _HOPELESS_FAILURES)))
+    is_hopeless = (data.n == 0) | mostly_fails(data.n, data.failures)
+    return 1.0 * (data.is_infeasible | (is_hopeless & (data.failures >= _HOPELESS_FAILURES)))
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,8 @@ import numpy as np
 
 from mosimopt.core.types import Array
 from mosimopt.models.estimates import point_keys
-from mosimopt.models.units import find_codes, origin_and_unit, quantise
+from mosimopt.models.units import origin_and_unit, quantise
+from mosimopt.statistics.description import failure_values
 
 #: Units are final once they rest on so many distinct values. Until then they are replaced if they
 #: prove too coarse by this factor, as when the first values were all penalties.
@@ -44,6 +45,8 @@ class Log(NamedTuple):
 class Observations:
     """Replications in the unit cube, with each output shifted and scaled by its first values.
 
+    ``declared`` has a row of lower and a row of upper bounds, within which every value is real.
+
     Attributes
     ----------
     is_exact : ndarray
@@ -63,7 +66,14 @@ class Observations:
         them is then void.
     """
 
-    def __init__(self, n_var: int, n_outputs: int, is_exact: Array | bool = False) -> None:
+    def __init__(
+        self,
+        n_var: int,
+        n_outputs: int,
+        is_exact: Array | bool = False,
+        declared: Array | None = None,
+    ) -> None:
+        self._declared = np.full((2, n_outputs), np.inf) if declared is None else declared
         self.is_exact = np.broadcast_to(is_exact, n_outputs)
         self.origin, self.unit = np.zeros(n_outputs), np.zeros(n_outputs)
         self._has_final_unit = np.zeros(n_outputs, dtype=bool)
@@ -84,6 +94,12 @@ class Observations:
     def n_calls(self) -> int:
         """The simulator calls on record, those of a warm start included."""
         return int(self.n.sum() + self.failures.sum())
+
+    @property
+    def n_streams(self) -> int:
+        """The number of independent replications with values. Those on one stream count once."""
+        is_shared = self.stream >= 0
+        return int(self.counts[~is_shared].sum()) + len(np.unique(self.stream[is_shared]))
 
     @property
     def has_failures(self) -> bool:
@@ -127,7 +143,8 @@ class Observations:
         )
         for k in np.flatnonzero(~self.is_exact):
             is_new = is_finite & ~np.isin(log.values[:, k], self._codes[k])
-            self._codes[k] += find_codes(log.values[is_new, k], log.point[is_new]).tolist()
+            found = failure_values(log.values[is_new, k], log.point[is_new], self._declared[:, k])
+            self._codes[k] += found.tolist()
             is_coded |= is_finite & np.isin(log.values[:, k], self._codes[k])
         self.n_revisions += bool((is_coded[:n_old] != self._is_coded).any())
         self._is_coded, self.coded, good = is_coded, log.take(is_coded), is_finite & ~is_coded

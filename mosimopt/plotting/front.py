@@ -31,7 +31,8 @@ from mosimopt.plotting.parallel import draw_parallel
 from mosimopt.plotting.points import draw_points
 from mosimopt.plotting.style import Look, axes, notice, plain
 from mosimopt.plotting.truth import known_front, known_values
-from mosimopt.results.bounds import output_bounds, unpromised
+from mosimopt.results.bounds import output_bounds
+from mosimopt.results.caveats import unpromised
 from mosimopt.results.result import Result
 from mosimopt.results.summary import doubtful, shown_rows
 

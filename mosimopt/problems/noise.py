@@ -1,17 +1,21 @@
 """Normal noise around any pymoo problem."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
+from mosimopt.core.calls import Calls
 from mosimopt.core.names import label
+from mosimopt.core.screening import screened
 from mosimopt.core.types import Array, RandomState
 from mosimopt.problems.truth import dense_front, true_values
 from mosimopt.problems.wrapper import Wrapper
 from mosimopt.simulation import traits
+from mosimopt.simulation.outputs import OTHERS
 from mosimopt.simulation.streams import normals
 
 
@@ -26,6 +30,10 @@ class _Noise(Wrapper):
         random_state: RandomState = None,
     ) -> None:
         super().__init__(problem, random_state)
+        # What was declared of the values holds before the noise, and not after it.
+        self._noiseless = inner = self._schema
+        shown = {k: replace(v, bounds=None, failed=None) for k, v in inner.declared.items()}
+        self._schema = replace(inner, declared=shown)
         self.sigma = sigma if callable(sigma) else _deviations(sigma, self.n_obj, "objective")
         n_constraints = len(self._schema.constraints)
         self.constraint_sigma = _deviations(constraint_sigma, n_constraints, "constraint")
@@ -42,6 +50,9 @@ class _Noise(Wrapper):
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
         super()._simulate(X, seeds, out)
         m = self.n_obj
+        if self._noiseless.declared:
+            calls = Calls(np.c_[out["F"], out["G"]], np.zeros(len(X), int), others=out[OTHERS])
+            out["F"] = screened(calls, self._noiseless).outputs[:, :m]
         z = normals(seeds ^ self._salt, m + len(self.constraint_sigma))
         noise = z[:, :m]
         if self._factor is not None:  # not a matrix product, whose rounding varies with len(X)

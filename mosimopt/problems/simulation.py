@@ -13,6 +13,7 @@ from pymoo.core.problem import Problem
 from mosimopt.core.calls import Others
 from mosimopt.core.formulas import read_formulas
 from mosimopt.core.limits import FORMULA_ROUNDING, Limit, read_limits
+from mosimopt.core.output import Output, read_outputs
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array, RandomState
@@ -56,6 +57,9 @@ class SimulationProblem(SeededProblem):
     formulas : dict, optional
         Outputs that are exact functions of ``x``, by name. The simulator need not return them. A
         limit on one acts as a rule.
+    outputs : dict, optional
+        Names of outputs with an :class:`~mosimopt.outputs.Output`, which declares their bounds,
+        failure values, unit and label. An output need not be declared.
     random_state : int, Generator or None, default=None
         Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
 
@@ -84,11 +88,14 @@ class SimulationProblem(SeededProblem):
         *,
         rules: Sequence[str | Callable[[Any], bool]] = (),
         formulas: Mapping[str, Callable[[Any], float]] | None = None,
+        outputs: Mapping[str, Output] | None = None,
         random_state: RandomState = None,
     ) -> None:
         _check_simulator(simulator)
         shape = _shape(variables)
-        self._schema = schema = _read_schema(shape, objectives, constraints, rules, formulas)
+        self._schema = schema = _read_schema(
+            shape, objectives, constraints, rules, formulas, outputs
+        )
         super().__init__(
             n_obj=schema.n_obj, random_state=random_state, **shape, **constraint_counts(schema)
         )
@@ -172,21 +179,29 @@ def _shape(variables: Any) -> dict[str, Any]:
 
 
 def _read_schema(
-    shape: dict[str, Any], objectives: Any, constraints: Any, rules: Any, formulas: Any
+    shape: dict[str, Any],
+    objectives: Any,
+    constraints: Any,
+    rules: Any,
+    formulas: Any,
+    outputs: Any,
 ) -> Schema:
     senses, exact = _senses(objectives), read_formulas(formulas)
     limited, limits = _limits(constraints, list(senses))
+    variables = read_variables(Problem(**shape))
+    declared = read_outputs(outputs, [v.name for v in variables], [*senses, *limited])
+    exact = {name: replace(f, declared=declared.get(name, Output())) for name, f in exact.items()}
     limits = tuple(
         replace(x, rounding=FORMULA_ROUNDING) if x.output in exact and x.bound else x
         for x in limits
     )
     space = Space(
-        read_variables(Problem(**shape)),
+        variables,
         named="vars" in shape,
         rules=() if rules is None else rules,
         formula_limits=[exact[x.output].as_rule(x) for x in limits if x.output in exact],
     )
-    schema = Schema(space, senses, limited, limits, exact)
+    schema = Schema(space, senses, limited, limits, exact, declared=declared)
     if exact and (space.rules is None or not space.rules.predicates or len(space.rules.pool)):
         schema.formula_values(space.sample(_N_TRIALS, np.random.default_rng(0)))
     return schema

@@ -3,14 +3,16 @@
 import numpy as np
 
 from mosimopt.core.dominance import is_feasible, nondominated
+from mosimopt.core.ledger import mostly_fails
 from mosimopt.core.names import counted
 from mosimopt.core.parameters import NONE, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
-from mosimopt.exceptions import ConfidenceWarning
-from mosimopt.results.bounds import output_bounds, output_estimates, unpromised
+from mosimopt.exceptions import ConfidenceWarning, DataWarning
+from mosimopt.results.bounds import output_bounds, output_estimates, with_others
+from mosimopt.results.caveats import unpromised
 from mosimopt.results.observations import Observations
 from mosimopt.results.preference import NO_KNEE, Preference, Scale
 from mosimopt.statistics.intervals import USUAL_ALPHA, margins
@@ -33,6 +35,11 @@ def chosen_row(
     """Return the row that ``Result.choose`` picks."""
     (CONFIDENCE | NONE).check("confidence", confidence)
     feasible = is_feasible(answer.mean, schema.n_obj)
+    if answer.failures is not None:
+        works = feasible & ~mostly_fails(answer.n_replications, answer.failures)
+        feasible = works if works.any() else feasible
+    if (wide := with_others(schema, answer, preference.limits))[0] is not schema:
+        (schema, answer), observations = wide, None
     if not feasible.any():
         advice = _other_designs(schema, observations, preference)
         raise ValueError(
@@ -46,12 +53,19 @@ def chosen_row(
         raise ValueError(reasons + _advice(schema, answer, observations, preference))
     rows, scale = rows[nondominated(F[rows])], Scale.of(F[feasible])
     if preference.weights is None and not scale.has_knee and (F[rows] != F[rows[0]]).any():
-        warn(NO_KNEE, ConfidenceWarning)
+        warn(NO_KNEE, DataWarning)
     loss = scale.loss(F, preference.weights)
     row = int(rows[np.lexsort((scale.losses(F[rows]).sum(axis=1), loss[rows]))[0]])
     gains = loss[row] - loss[feasible & (loss < loss[row])]
     if observations is not None and len(gains) and gains.min() > _COARSE_STEP:
-        _point_to_better(schema, observations, preference, scale, loss[row])
+        _point_to_better(
+            schema,
+            observations.by_design(schema, answer.X),
+            preference,
+            confidence,
+            scale,
+            loss[row],
+        )
     return row
 
 
@@ -114,16 +128,22 @@ def _other_designs(
 
 
 def _point_to_better(
-    schema: Schema, observations: Observations, preference: Preference, scale: Scale, loss: float
+    schema: Schema,
+    others: tuple[Array, Array],
+    preference: Preference,
+    confidence: float | None,
+    scale: Scale,
+    loss: float,
 ) -> None:
-    """Warn if a simulated design clearly keeps the limits and beats the chosen solution."""
-    mean, se = observations.by_design(schema)
-    half, m = margins(se, None, USUAL_ALPHA), schema.n_obj
+    """Warn if a design that is no solution clearly keeps the limits and beats the chosen one."""
+    mean, se = others
+    alpha = USUAL_ALPHA if confidence is None else (1 - confidence) / max(len(mean), 1)
+    half, m = margins(se, None, alpha), schema.n_obj
     at_worst = scale.loss((mean * schema.signs + half)[:, :m], preference.weights)
     is_better = preference.is_met(mean - half, mean + half) & (at_worst < loss - _COARSE_STEP / 2)
     if is_better.any():
         warn(
             f"The solutions are far apart at this limit. {counted(is_better.sum(), 'design')} that "
             f"the run simulated kept the limits and did better. {_WIDER}",
-            ConfidenceWarning,
+            DataWarning,
         )

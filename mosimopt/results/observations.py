@@ -1,15 +1,23 @@
 """The table of a run's simulator calls."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from mosimopt.core.ledger import INFEASIBLE, OK, STATUS_NAMES, Ledger
+from mosimopt.core.ledger import INFEASIBLE, OK, STATUS_NAMES, Ledger, row_keys
 from mosimopt.core.numbers import capped
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+
+
+class NamedCalls(NamedTuple):
+    """``values`` has each output in the user's signs. Call ``j`` was at ``codes[design[j]]``."""
+
+    codes: Array
+    design: Array
+    values: dict[str, Array]
 
 
 class Observations:
@@ -48,16 +56,28 @@ class Observations:
             outputs = log["outputs"][is_it[log["id"]] & (log["status"] == OK)]
         return capped(outputs).mean(axis=0) * schema.signs if len(outputs) else None
 
-    def by_design(self, schema: Schema) -> tuple[Array, Array]:
+    def by_design(self, schema: Schema, but: Array | None = None) -> tuple[Array, Array]:
         """Return the means of each design that has values, in the user's signs, and rough errors.
 
-        A design with few calls is given the usual noise of those with several, or NaN.
+        A design with few calls is given the usual noise of those with several, or NaN. The points
+        ``but`` are left out.
         """
+        is_wanted = ~np.isin(row_keys(self._X), [] if but is None else row_keys(but))
         if (log := self._log) is None:
-            _, values, n = self._pooled
-            mean = schema.to_outputs(values[n > 0]) * schema.signs
+            ids, values, n = self._pooled
+            mean = schema.to_outputs(values[(n > 0) & is_wanted[ids]]) * schema.signs
             return mean, np.full(mean.shape, np.nan)
         ok = (log["status"] == OK) & ~np.isin(log["id"], log["id"][log["status"] == INFEASIBLE])
         ids, rows = np.unique(log["id"][ok], return_inverse=True)
-        tally = Tally(len(ids), len(schema.outputs)).add(rows, log["outputs"][ok] * schema.signs)
-        return tally.moments()[0], tally.noise() / np.sqrt(tally.n)
+        sample = Sample(len(ids), rows, log["outputs"][ok] * schema.signs)
+        se = sample.noise() / np.sqrt(sample.moments.n)
+        return sample.moments.mean[is_wanted[ids]], se[is_wanted[ids]]
+
+    def calls(self, schema: Schema) -> "NamedCalls":
+        """Return the calls that gave values, if they were logged."""
+        if (log := self._log) is None:
+            return NamedCalls(schema.space.expand(self._X[:0]), np.empty(0, dtype=int), {})
+        ok = log["status"] == OK
+        values = dict(zip(schema.outputs, (log["outputs"] * schema.signs).T, strict=True))
+        values = {k: column[ok] for k, column in (self._others.columns(len(log)) | values).items()}
+        return NamedCalls(schema.space.expand(self._X), log["id"][ok], values)

@@ -1,14 +1,14 @@
 """What a user wants of one design: limits to keep, and a loss to make small."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mosimopt.core.dominance import nondominated
-from mosimopt.core.limits import Limit
+from mosimopt.core.limits import Limit, read_limits
 from mosimopt.core.names import position
 from mosimopt.core.parameters import Rule, number
 from mosimopt.core.schema import Schema
@@ -34,15 +34,20 @@ class Preference:
     limits: tuple[Limit, ...]
 
     @classmethod
-    def read(cls, schema: Schema, weights: Any, best: Any, limits: Any) -> "Preference":
-        """Check the arguments of ``choose`` or ``decide``."""
+    def read(
+        cls, schema: Schema, weights: Any, best: Any, limits: Any, others: Iterable[str] = ()
+    ) -> "Preference":
+        """Check the arguments of ``choose`` or ``decide``.
+
+        Limits on ``others`` get the columns after the schema's, as ``with_limits_on`` adds them.
+        """
         if weights is not None and best is not None:
             raise ValueError(f"Give weights or best, not both: got {weights!r} and {best!r}.")
         if best is not None:
             position(best, schema.objectives, "best")
             weights = {best: 1}
         shares = None if weights is None else _read_weights(weights, schema)
-        return cls(shares, tuple(_read_limits(limits, schema)))
+        return cls(shares, tuple(_read_limits(limits, schema, others)))
 
     @property
     def columns(self) -> list[int]:
@@ -116,29 +121,41 @@ def _read_weights(weights: Any, schema: Schema) -> Array:
     return shares / shares.max()
 
 
-def _read_limits(given: Any, schema: Schema) -> list[Limit]:
+def _read_limits(given: Any, schema: Schema, others: Iterable[str]) -> list[Limit]:
     """Return the problem's limits and the given ones, by output."""
     if given is not None and not isinstance(given, Mapping):
-        raise ValueError(f"limits must be a dict of objective to worst value, got {given!r}.")
-    limits = list(schema.limits)
+        raise ValueError(f"limits must be a dict of output to worst value, got {given!r}.")
+    limits, known = list(schema.limits), list(dict.fromkeys([*schema.outputs, *others]))
+    columns = list(dict.fromkeys([*schema.outputs, *(given or {})]))
     for name, bound in (given or {}).items():
-        column = position(name, schema.outputs, "limits")
-        _LIMIT.check(f"The limit on {name!r}", bound)
-        own = [limit for limit in schema.limits if limit.column == column]
-        if column >= schema.n_obj and len(own) > 1:
-            raise ValueError(
-                f"{name!r} is limited on both sides, so {bound!r} could be either. Filter the rows "
-                "of to_frame() instead."
-            )
-        sign = schema.signs[column] if column < schema.n_obj else own[0].sign
-        limit = Limit(name, column, "<=" if sign > 0 else ">=", float(bound))
-        for stated in (x for x in own if x.sign == sign):
-            if sign * (limit.bound - stated.bound) > 0:
-                warn(
-                    f"The problem's own limit {stated} is tighter than {limit}, and still holds.",
-                    DataWarning,
-                )
-            limits.remove(stated)
-            limit = min(stated, limit, key=lambda x: sign * x.bound)
-        limits.append(limit)
+        position(name, known, "limits")
+        for limit in _limits_on(name, columns.index(name), bound, schema):
+            for stated in (
+                x for x in schema.limits if (x.column, x.sign) == (limit.column, limit.sign)
+            ):
+                if limit.sign * (limit.bound - stated.bound) > 0:
+                    warn(
+                        f"The problem's own limit {stated} is tighter than {limit}, and still "
+                        "holds.",
+                        DataWarning,
+                    )
+                limits.remove(stated)
+                limit = min(stated, limit, key=lambda x: x.sign * x.bound)
+            limits.append(limit)
     return sorted(limits, key=lambda limit: limit.column)
+
+
+def _limits_on(name: str, column: int, bound: Any, schema: Schema) -> list[Limit]:
+    """Read a text such as ``">= 40"``, or a number, which limits the output's bad side."""
+    texts = bound if isinstance(bound, list | tuple) else [bound]
+    if all(isinstance(text, str) for text in texts):
+        return read_limits(name, column, bound)
+    _LIMIT.check(f"The limit on {name!r}", bound)
+    signs = [limit.sign for limit in schema.limits if limit.column == column]
+    if column >= schema.n_obj and len(signs) > 1:
+        raise ValueError(
+            f"{name!r} is limited on both sides, so {bound!r} could be either. Write '<= {bound}' "
+            f"or '>= {bound}'."
+        )
+    sign = schema.signs[column] if column < schema.n_obj else signs[0] if signs else 1
+    return [Limit(name, column, "<=" if sign > 0 else ">=", float(bound))]

@@ -21,8 +21,8 @@ from mosimopt.results.bounds import (
     difference_frame,
     output_bounds,
     output_estimates,
-    unpromised,
 )
+from mosimopt.results.caveats import huge_value_notes, unpromised
 from mosimopt.results.choosing import chosen_row
 from mosimopt.results.observations import Observations
 from mosimopt.results.preference import Preference
@@ -93,6 +93,8 @@ class Result:
 
     #: The schema with the user's rules and formulas, which no pickle or copy has.
     _whole_schema: Schema | None = None
+    #: The runs that led to this result. Their calls tell what rare events its outputs have.
+    _sources: tuple[tuple[Schema, Observations], ...] = ()
 
     def __init__(
         self,
@@ -157,7 +159,9 @@ class Result:
         """Return the lower and upper ends of a confidence interval for each entry of ``F``.
 
         After :func:`confirm`, :func:`decide` or a selection, the intervals suit the kind of output,
-        and pay for any picking and early stopping. ``AdaptiveParetoSearch`` gives its models'.
+        and pay for any picking and early stopping. Towards a declared bound they hold for any
+        distribution. A decision's interval ends at the bound that proved its limit.
+        ``AdaptiveParetoSearch`` gives its models'.
         Other optimizers pick by the same estimates, so no promise holds, and a warning says so.
         """
         number(0, 1).check("confidence", confidence)
@@ -175,7 +179,7 @@ class Result:
         *,
         weights: Mapping[str, float] | Sequence[float] | None = None,
         best: str | None = None,
-        limits: Mapping[str, float] | None = None,
+        limits: Mapping[str, float | str] | None = None,
         confidence: float | None = None,
     ) -> "Result":
         """Choose one solution: by weights, as the best in one objective, or else at the knee.
@@ -196,7 +200,8 @@ class Result:
         limits : dict, optional
             The worst acceptable value of some objectives: at most this if minimised, at least
             this if maximised. An output with a limit in the problem is limited on the same side.
-            They strike out solutions under any of the three rules.
+            Any other output may be limited too, from above by a number, or by a text such as
+            ``">= 40"``. They strike out solutions under any of the three rules.
         confidence : float, optional
             Demand that the chosen solution keeps every limit and constraint at this level, such
             as 0.95, and not just by its estimates. Picking among many is paid for, so this is
@@ -226,24 +231,35 @@ class Result:
         >>> result.choose(best="profit", limits={"wait": 10}).X[0]
         {'staff': 6}
         """
-        preference = Preference.read(self._schema, weights, best, limits)
+        preference = Preference.read(self._schema, weights, best, limits, self._answer.others)
         row = chosen_row(self._schema, self._answer, self._observations, preference, confidence)
         one = replace(self._answer.picked(np.array([row])), limits=preference.limits)
         guarantee = one.guarantee if one.is_decision else None
-        return self._with(
+        choice = self._with(
             replace(one, regions=None, guarantee=guarantee, designs=None, p_correct_selection=None)
         )
+        choice._sources = self._runs
+        return choice
+
+    @property
+    def _runs(self) -> tuple[tuple[Schema, Observations], ...]:
+        """Its sources, and then its own run if it has the calls."""
+        own = () if self._observations is None else ((self._schema, self._observations),)
+        return (*self._sources, *own)
 
     def to_frame(self) -> pd.DataFrame:
         """Return one row a solution: variables, estimates, standard errors and replications.
 
         The simulator's other outputs follow, as means of each solution's own replications. If
-        the data cannot vouch for a solution's constraints, ``feasibility_in_doubt`` marks it.
+        the data cannot vouch for a solution's constraints, ``feasibility_in_doubt`` marks it. If
+        any call of the run failed, ``n_failed`` counts those at each solution.
         """
         schema, answer = self._schema, self._answer
         outputs, errors, others = output_estimates(schema, answer)
         extra = [(f"{name}_se", se) for name, se in zip(schema.outputs, errors.T, strict=True)]
         extra.append(("n_replications", self.n_replications))
+        if answer.failures is not None:
+            extra.append(("n_failed", answer.failures))
         if self.p_nondominated is not None:
             extra.append(("p_nondominated", self.p_nondominated))
         if (in_doubt := doubtful(schema, answer)).any():
@@ -266,8 +282,12 @@ class Result:
         return self._view().html()
 
     def _view(self) -> View:
+        answer = self._answer
+        if self._observations is not None:
+            readings = huge_value_notes(self._schema, answer, self._observations)
+            answer = replace(answer, notes=(*answer.notes, *readings))
         return result_view(
-            self._schema, self._answer, self.n_evals, self.n_failed, self.stop_reason, self._hint()
+            self._schema, answer, self.n_evals, self.n_failed, self.stop_reason, self._hint()
         )
 
     def _hint(self) -> str:

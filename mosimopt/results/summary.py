@@ -6,11 +6,13 @@ import numpy as np
 
 from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.names import counted, printable
+from mosimopt.core.output import Output
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
-from mosimopt.results.bounds import caveats, difference_frame, output_estimates
+from mosimopt.results.bounds import difference_frame, output_estimates
+from mosimopt.results.caveats import caveats
 from mosimopt.results.view import GAP, Grid, View, figures, rounded
 
 _MOST_ROWS = 10
@@ -44,6 +46,10 @@ def result_view(
     parts += answer.notes
     if n_failed:
         parts.append(f"{n_failed:,} of the calls failed.")
+    if answer.n_left_out:
+        parts.append(
+            f"Left out: {counted(answer.n_left_out, 'design')} at which most calls failed."
+        )
     if n_broken := (~feasible & ~np.isnan(answer.mean[:, 0])).sum():
         parts.append(f"Not feasible by these estimates: {n_broken} of {n} solutions.")
     if n_blank := np.isnan(answer.mean[:, 0]).sum():
@@ -71,7 +77,12 @@ def result_view(
         return View(headline, parts)
     rows = shown_rows(answer)
     grid = _solutions(schema, answer.take(rows), rows)
-    parts += [grid, *_differences(answer, rows), *caveats(schema, answer), *[hint] * bool(hint)]
+    parts += [
+        grid,
+        *_differences(schema, answer, rows),
+        *caveats(schema, answer),
+        *[hint] * bool(hint),
+    ]
     return View(headline, parts, _note(schema, answer, grid))
 
 
@@ -80,7 +91,7 @@ def ending(stop_reason: str | None) -> str:
     return _ENDINGS.get(stop_reason, f"The run ended: {stop_reason}.")
 
 
-def _differences(answer: Answer, rows: Array) -> list[str | Grid]:
+def _differences(schema: Schema, answer: Answer, rows: Array) -> list[str | Grid]:
     """Set the first of the shown solutions against the baseline, if there is one."""
     if answer.difference is None or (frame := difference_frame(answer)) is None:
         return []
@@ -91,7 +102,16 @@ def _differences(answer: Answer, rows: Array) -> list[str | Grid]:
             verdict = "higher" if line.low > 0 else "lower" if line.high < 0 else "unclear"
             verdict = "the same" if line.low == line.high == 0 else verdict
             interval = "" if line.low == line.high else f"{low} to {high}"
-            cells.append([str(row), printable(line.output), baseline, change, interval, verdict])
+            cells.append(
+                [
+                    str(row),
+                    printable(titled(schema, line.output)),
+                    baseline,
+                    change,
+                    interval,
+                    verdict,
+                ]
+            )
     level = f"{100 * difference.confidence:g}%"
     heads = [("", ""), ("output", ""), ("baseline", ""), ("difference", ""), ("interval", level)]
     cut = (
@@ -152,6 +172,12 @@ def aim(schema: Schema, column: int) -> str:
     return ", ".join(words)
 
 
+def titled(schema: Schema, name: str) -> str:
+    """Return an output's label or name, with any unit."""
+    output = schema.declared.get(name, Output())
+    return f"{output.label or name}{f' ({output.unit})' if output.unit else ''}"
+
+
 def _shown_others(answer: Answer, others: dict[str, Array]) -> list[str]:
     """Return the other outputs to print. After a search they rest on too few replications."""
     return (
@@ -191,10 +217,12 @@ def _solutions(schema: Schema, answer: Answer, rows: Array) -> Grid:
         columns.append((GAP, "", [GAP] * len(rows)))
     outputs, errors, others = output_estimates(schema, answer)
     for k, name in enumerate(schema.outputs):
-        columns.append((name, aim(schema, k), figures(outputs[:, k], errors[:, k])))
+        columns.append((titled(schema, name), aim(schema, k), figures(outputs[:, k], errors[:, k])))
     for name in _shown_others(answer, others):
-        columns.append((name, "", figures(*others[name].T)))
+        columns.append((titled(schema, name), "", figures(*others[name].T)))
     columns.append(("replications", "", [f"{n:,}" for n in answer.n_replications]))
+    if answer.failures is not None and answer.failures.any():
+        columns.append(("failed", "calls", [f"{n:,}" for n in answer.failures]))
     compared = len(rows) > 1 or answer.designs is not None
     if answer.p_nondominated is not None and compared:
         columns.append(("non-dominated", "probability", list(map(percent, answer.p_nondominated))))

@@ -14,7 +14,7 @@ import numpy as np
 
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.types import Array
-from mosimopt.statistics.intervals import SAMENESS_ALPHA, anytime, reach, unseen_rate
+from mosimopt.statistics.intervals import SAMENESS_ALPHA, reach, unseen_rate
 
 #: The bounds are tightest at a few hundred replications, where close calls are usually settled.
 ANYTIME_SCALE = 80.0
@@ -53,6 +53,16 @@ class Certificate:
     chosen: Array
     margin: Array
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether every noisy output has declared bounds.
+
+        The error rate is then divided equally among all bounds, and those of a difference are
+        added, so that the level is proved.
+        """
+        e = self.evidence
+        return bool(e.is_declared.any() and (e.is_declared | e.is_exact).all())
+
     def unsettled(self, error: float) -> Array:
         """Return for each unproved claim the design whose replications would help it most.
 
@@ -62,8 +72,12 @@ class Certificate:
         dominate.
         """
         n, n_obj = self.evidence.n[:, 0], len(self.margin)
-        part = error * np.minimum(_SHARE_FACTOR * n / n.sum(), 1)
-        for_members, for_others = (self._bounds(part / ways) for ways in (max(n_obj - 1, 1), 2))
+        if self.is_exact:
+            n_bounds = 2 * int(np.count_nonzero(~self.evidence.is_exact))
+            for_members = for_others = self._bounds(np.full(len(n), error / n_bounds))
+        else:
+            part = error * np.minimum(_SHARE_FACTOR * n / n.sum(), 1)
+            for_members, for_others = (self._bounds(part / k) for k in (max(n_obj - 1, 1), 2))
         members = np.flatnonzero(self.chosen)
         wanted = [members[for_others.feasible[members] < 1]]
         for rows in np.array_split(np.arange(len(n)), 1 + len(n) * len(members) // _PAIRS_AT_ONCE):
@@ -73,9 +87,9 @@ class Certificate:
 
     def _bounds(self, alpha: Array) -> "_Bounds":
         e, n = self.evidence, self.evidence.n[:, 0]
-        sides = reach(e, anytime(alpha, n, ANYTIME_SCALE)[:, None])
+        sides = reach(e, alpha[:, None], ANYTIME_SCALE)
         down, up = self.to_values(*(side * ~is_tied_for_good(e) for side in sides))
-        return _Bounds(self.mean, down, up, n, self.margin)
+        return _Bounds(self.mean, down, up, n, self.margin, np.add if self.is_exact else np.hypot)
 
     def level(self, target: float) -> float:
         """Return about the highest confidence at which the selection is settled, or 0."""
@@ -91,14 +105,17 @@ class Certificate:
 
 def is_tied_for_good(evidence: Evidence) -> Array:
     """Mark the outputs that have stayed the same for so long that they count as exact."""
-    return (evidence.se == 0) & (unseen_rate(evidence.n, SAMENESS_ALPHA) <= TIE_RATE)
+    is_steady = (evidence.se == 0) & (unseen_rate(evidence.n, SAMENESS_ALPHA) <= TIE_RATE)
+    return is_steady & ~evidence.is_declared
 
 
 class _Bounds:
     """The means with how far they may be off, and the strength of each design's feasibility."""
 
-    def __init__(self, mean: Array, down: Array, up: Array, n: Array, margin: Array) -> None:
-        m = len(margin)
+    def __init__(
+        self, mean: Array, down: Array, up: Array, n: Array, margin: Array, join: np.ufunc
+    ) -> None:
+        m, self._join = len(margin), join
         self.F, self.down, self.up = mean[:, :m], down[:, :m], up[:, :m]
         self.n, self.margin = n, margin
         self.feasible = _strength(-mean[:, m:], up[:, m:], tie=np.inf).min(axis=1, initial=np.inf)
@@ -108,7 +125,7 @@ class _Bounds:
     def _leads(self, members: Array, rows: Array, tie: float) -> Array:
         """Return the strength of each member's lead, with the margin, by row and objective."""
         gap = self.F[rows] - self.F[members, None] + self.margin
-        return _strength(gap, np.hypot(self.up[members, None], self.down[rows]), tie)
+        return _strength(gap, self._join(self.up[members, None], self.down[rows]), tie)
 
     def doubts_on_members(self, members: Array, rows: Array) -> Array:
         """No row may dominate a member: it is worse in something, equal, or infeasible."""

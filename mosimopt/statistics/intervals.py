@@ -5,13 +5,14 @@ from scipy import special, stats
 
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.types import Array
+from mosimopt.statistics.betting import betting_margin
 
 #: One side of a 95% interval, which is 1.96 standard errors long.
 USUAL_ALPHA = 0.025
 #: The chance that the bound on the rate of an event not yet seen is wrong.
 SAMENESS_ALPHA = 0.05
-#: Fewer replications than this may hide a skew, and fewer events their size.
-LEAST_FOR_SKEW, LEAST_EVENTS = 30, 10
+#: Fewer events than this are too few for a model to tell where they come.
+LEAST_EVENTS = 10
 
 
 def margins(se: Array, dof: Array | None, alpha: Array | float) -> Array:
@@ -24,26 +25,38 @@ def margins(se: Array, dof: Array | None, alpha: Array | float) -> Array:
         return np.where(se == 0, 0.0, factor * se)  # an exact value needs no degrees of freedom
 
 
-def reach(evidence: Evidence, alpha: Array | float) -> tuple[Array, Array]:
+def reach(
+    evidence: Evidence, alpha: Array | float, anytime_scale: float | None = None
+) -> tuple[Array, Array]:
     """Return how far each true mean may lie below its estimate, and how far above.
 
-    A two-valued output gets the exact bounds of Clopper and Pearson (1934). Any other gets
-    Student's, lengthened on a skewed side by the Cornish-Fisher term of the t statistic (Johnson
-    1978), and by what events not yet seen could add.
+    Towards a declared bound it is found by betting. Otherwise a 0/1 output gets the bounds of
+    Clopper and Pearson (1934). Any other gets Student's, lengthened on a skewed side by the
+    Cornish-Fisher term of the t statistic (Johnson 1978), and by what events that the calls have
+    missed could add. With ``anytime_scale`` these too hold however often they are looked at.
     """
     e, n = evidence, np.where(evidence.n > 0, evidence.n, np.nan)
     alpha = np.broadcast_to(alpha, n.shape)
-    student, z = margins(e.se, n - 1, alpha), -special.ndtri(alpha)
-    per_skew = (2 * z * student + e.se) / (6 * np.sqrt(n))
-    unseen = e.event_size * unseen_rate(n, alpha)
-    down = np.minimum(np.hypot(student + e.left_skew * per_skew, unseen), e.mean - e.floor)
-    up = np.minimum(np.hypot(student + e.right_skew * per_skew, unseen), e.ceiling - e.mean)
-    if (two := e.is_two_valued).any():
-        size = e.ceiling[two] - e.floor[two]
-        share = np.clip((e.mean[two] - e.floor[two]) / size, 0, 1)
-        down[two] = size * (_greatest_rate(1 - share, n[two], alpha[two]) - (1 - share))
-        up[two] = size * (_greatest_rate(share, n[two], alpha[two]) - share)
-    return np.maximum(down, 0), np.maximum(up, 0)
+    a_look = alpha if anytime_scale is None else anytime(alpha, e.n, anytime_scale)
+    student, z = margins(e.se, n - 1, a_look), -special.ndtri(a_look)
+    per_skew, unseen = (2 * z * student + e.se) / (6 * np.sqrt(n)), unseen_rate(n, a_look)
+    sides = []
+    for sign, skew, event, end, extreme, is_declared in (
+        (-1, e.left_skew, e.fall, e.floor, e.least, e.is_floor_declared),
+        (1, e.right_skew, e.rise, e.ceiling, e.greatest, e.is_ceiling_declared),
+    ):
+        room = sign * (end - e.mean)
+        side = np.minimum(np.hypot(student + skew * per_skew, event * unseen), room)
+        if (at := e.is_two_valued).any():
+            size = e.ceiling[at] - e.floor[at]
+            rate = np.clip(1 - room[at] / size, 0, 1)
+            side[at] = size * (_greatest_rate(rate, n[at], a_look[at]) - rate)
+        if (at := is_declared & (e.n > 0)).any():
+            variance = np.nan_to_num(e.se[at] ** 2 * (n[at] - 1))
+            reached = sign * (extreme[at] - e.mean[at])
+            side[at] = betting_margin(n[at], variance, reached, room[at], alpha[at])
+        sides.append(np.maximum(side, 0))
+    return sides[0], sides[1]
 
 
 def _greatest_rate(share: Array, n: Array, alpha: Array) -> Array:

@@ -20,7 +20,7 @@ from mosimopt.results.progress import milestones
 from mosimopt.results.result import Result
 from mosimopt.storage.description import listed
 
-_ARRAYS = {"dof": float, "indices": int, "p_nondominated": float, "in_doubt": bool}
+_ARRAYS = {"dof": float, "indices": int, "p_nondominated": float, "in_doubt": bool, "failures": int}
 _VALUES = (
     "p_correct_selection",
     "n_compared",
@@ -28,10 +28,15 @@ _VALUES = (
     "is_modelled",
     "is_decision",
     "headroom",
+    "n_left_out",
+    "limit_share",
+    "generation",
 )
 _TEXTS = ("caveats", "notes", "formulas")
 #: Boxes, and the earlier answers, are each stored if they take no more than so many numbers.
 _MOST_NUMBERS = 400_000
+#: With fewer events, the bounds of an answer in format 2 could not hold their level.
+_FORMAT_2_LEAST_EVENTS = 10
 
 
 def describe_result(schema: Schema, result: Result) -> dict[str, Any]:
@@ -69,6 +74,7 @@ def _describe(schema: Schema, answer: Answer) -> dict[str, Any]:
         parts["designs"] = _describe(schema, answer.designs)
     if answer.evidence is not None:
         parts["evidence"] = _describe_evidence(answer.evidence)
+    parts["other_evidence"] = {k: _describe_evidence(e) for k, e in answer.other_evidence.items()}
     if (d := answer.difference) is not None:
         evidence, levels = _describe_evidence(d.evidence), [d.confidence, bool(d.was_compared)]
         parts["difference"] = [list(d.names), _packed(d.baseline), evidence, *levels]
@@ -113,6 +119,9 @@ def read_answer(schema: Schema, parts: Mapping[str, Any]) -> Answer:
         more["designs"] = read_answer(schema, parts["designs"])
     if "evidence" in parts:
         more["evidence"] = _read_evidence(parts["evidence"])
+    more["other_evidence"] = {
+        k: _read_evidence(e) for k, e in parts.get("other_evidence", {}).items()
+    }
     if "difference" in parts:
         names, baseline, evidence, *levels = parts["difference"]
         baseline, evidence = _matrix(baseline, 1)[:, 0], _read_evidence(evidence)
@@ -124,12 +133,19 @@ def read_answer(schema: Schema, parts: Mapping[str, Any]) -> Answer:
 
 
 def _read_evidence(parts: Mapping[str, Any]) -> Evidence:
-    kinds = {"n": np.int64, "is_two_valued": bool, "has_varied": bool}
+    arrays = {
+        name: _matrix(rows, parts["width"]) for name, rows in parts.items() if name != "width"
+    }
+    if "event_size" in arrays:  # format 2 had one size for both sides, and no declared bounds
+        is_two_valued, no = arrays["is_two_valued"] > 0, 0 * arrays["n"]
+        arrays |= dict.fromkeys(("fall", "rise", "rare_event"), arrays["event_size"])
+        arrays |= dict.fromkeys(("least", "greatest"), arrays["mean"])
+        arrays |= {"is_floor_declared": no, "is_ceiling_declared": no}
+        has_few_events = (arrays["n_events"] < _FORMAT_2_LEAST_EVENTS) & (arrays["event_size"] > 0)
+        arrays["is_thin"] = np.where(is_two_valued, arrays["has_varied"] == 0, has_few_events)
+    kinds = {f.name: bool if f.name.startswith("is_") else float for f in fields(Evidence)}
     return Evidence(
-        *(
-            _matrix(parts[f.name], parts["width"]).astype(kinds.get(f.name, float))
-            for f in fields(Evidence)
-        )
+        **{name: arrays[name].astype(kind) for name, kind in (kinds | {"n": int}).items()}
     )
 
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from mosimopt.core.limits import FORMULA_ROUNDING, Limit
 from mosimopt.core.names import label
+from mosimopt.core.output import Output
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
@@ -38,6 +40,10 @@ def describe_problem(schema: Schema, name: str) -> dict[str, Any]:
         "rules": [] if rules is None else rules.texts,
         "formulas": list(schema.formulas),
         "exact": [output for output in schema.outputs if output in schema.formulas],
+        "outputs": {
+            name: {key: value for key, value in asdict(output).items() if value is not None}
+            for name, output in schema.declared.items()
+        },
     }
 
 
@@ -86,7 +92,8 @@ def stored_schema(problem: Mapping[str, Any]) -> Schema:
     )
     lost = (*problem.get("rules", ()), *(str(x) for x in limits if x.output in exact))
     space = Space(variables, named=problem.get("named", True))
-    return Schema(space, objectives, constraints, limits, lost_rules=lost)
+    declared = {name: Output(**parts) for name, parts in problem.get("outputs", {}).items()}
+    return Schema(space, objectives, constraints, limits, lost_rules=lost, declared=declared)
 
 
 def describe_settings(name: str, parameters: Mapping[str, Any]) -> dict[str, Any]:

@@ -10,6 +10,7 @@ from mosimopt.core.calls import Calls, Prior
 from mosimopt.core.ledger import FAILED, INFEASIBLE, OK
 from mosimopt.core.parameters import Rule
 from mosimopt.core.schema import Schema
+from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
@@ -52,7 +53,13 @@ def read_with_others(
         Column(count_name, is_required=False),
         *(Column(word, is_required=False, has_words=True) for word in (status_name, seed_name)),
     ]
-    table = read_table(_as_table(source, name), space, columns, name, others=others)
+    table = read_table(
+        _as_table(source, name),
+        space,
+        columns,
+        name,
+        others=others or bool(schema.declared.keys() - set(schema.outputs)),
+    )
     codes, n = table.codes, len(table.codes)
 
     def column(name: Any, default: Any) -> Array:
@@ -70,6 +77,7 @@ def read_with_others(
             "'failed' for a call whose values are not to be used.",
             DataWarning,
         )
+    status = _with_declared_failures(status, values, table, schema)
     inside, is_explained = space.holds(codes), np.isin(status, ("failed", "infeasible"))
     usable = inside & np.isfinite(values[:, ~schema.is_exact]).all(axis=1) & ~is_explained
     blanks = np.isnan(codes) & space.active_codes(codes)
@@ -102,6 +110,21 @@ def read_with_others(
         space.reduce(codes[inside & (status == "failed")]),
     )
     return prior, {name: values[usable] for name, values in table.others.items()}
+
+
+def _with_declared_failures(status: Array, values: Array, table: Any, schema: Schema) -> Array:
+    """Return the statuses, with "failed" where a row has a failure value or passes a bound."""
+    named = pd.DataFrame({k: v for k, v in table.others.items() if k in schema.declared})
+    has_no_values = np.isin(status, ("failed", "infeasible"))
+    calls = Calls(values, FAILED * has_no_values, others=named.to_dict("index"))
+    failures = screened(calls, schema).failures
+    if outside := [failure for failure in failures.values() if failure.kind == "out_of_bounds"]:
+        warn(
+            f"{len(outside)} of the {len(status)} rows of {table.title} count as failed calls. The "
+            f"first: {outside[0].message} If such values are real, widen the bounds.",
+            DataWarning,
+        )
+    return np.where(np.isin(np.arange(len(status)), list(failures)), "failed", status)
 
 
 def _numbered(seeds: Array) -> Array:

@@ -1,12 +1,14 @@
 """The calls that a journal holds for a run, found by their point and seed."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from mosimopt.core.calls import Calls
 from mosimopt.core.ledger import FAILED, row_keys
 from mosimopt.core.schema import Schema
+from mosimopt.core.screening import DECLARED_KINDS, screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
@@ -33,13 +35,23 @@ class StoredCalls:
     ) -> None:
         self._name, self._schema, self._purpose = name, schema, header.purpose
         self._codes, self._seeds, self._fit_of = stored.codes, stored.seeds, stored.fit_of
-        self._outputs, self._status = stored.outputs * schema.signs, stored.status
-        self._failures, self._others = stored.failures, stored.others
+        calls = Calls(stored.outputs * schema.signs, stored.status, stored.failures, stored.others)
+        calls = screened(calls, schema)  # the declarations may be newer than the calls
+        self._outputs, self._status = calls.outputs, calls.status
+        self._failures, self._others = calls.failures, calls.others
         name = header.optimizer["name"]
         self._other_fits = {
             i for i, fit in enumerate(stored.fits, start=1) if fit.optimizer["name"] != name
         }
-        self.usable = (stored.status != FAILED) | (~stored.retry & recall_failures)
+        self.usable = (calls.status != FAILED) | (~stored.retry & recall_failures)
+        is_stale = [_screens(fit.problem) != _screens(header.problem) for fit in stored.fits]
+        for (
+            row,
+            failure,
+        ) in stored.failures.items():  # under new bounds, its value may be a real one
+            self.usable[row] &= not (
+                failure.kind in DECLARED_KINDS and is_stale[stored.fit_of[row] - 1]
+            )
         keys = call_keys(stored.codes, stored.seeds)
         # Where a failure was tried again, the later record stands.
         self._index = {keys[row]: row for row in np.flatnonzero(self.usable).tolist()}
@@ -129,6 +141,15 @@ class StoredCalls:
                 "with AdaptiveParetoSearch.",
                 DataWarning,
             )
+
+
+def _screens(problem: Mapping[str, Any]) -> dict[str, list[list[float]]]:
+    """Return the bounds and failure values that a described problem declares."""
+    declared = problem.get("outputs", {})
+    screens = {
+        k: [list(v.get(part, ())) for part in ("bounds", "failed")] for k, v in declared.items()
+    }
+    return {name: parts for name, parts in screens.items() if any(parts)}
 
 
 def call_keys(codes: Array, seeds: Array) -> list[int]:

@@ -12,11 +12,21 @@ import numpy as np
 
 from mosimopt.core.calls import Failure, Others, Purpose
 from mosimopt.core.ledger import FAILED, INFEASIBLE, OK, STATUS_NAMES
+from mosimopt.core.screening import DECLARED_KINDS
 from mosimopt.core.types import Array
 
 FORMAT_VERSION = 3
 #: The statuses of failed calls. Format 1 has only the last, which does not tell the kind.
-FAILURE_KINDS = ("error", "not_finite", "malformed", "timeout", "crash", "exit", "failed")
+FAILURE_KINDS = (
+    "error",
+    "not_finite",
+    "malformed",
+    "timeout",
+    "crash",
+    "exit",
+    *DECLARED_KINDS,
+    "failed",
+)
 _STATUS = {"ok": OK, "infeasible": INFEASIBLE} | dict.fromkeys(FAILURE_KINDS, FAILED)
 #: The columns of each table that a checksum covers, by the format that added them.
 _COLUMNS: dict[str, dict[int, tuple[str, ...]]] = {

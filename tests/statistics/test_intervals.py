@@ -7,15 +7,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from benchmarks.confidence.outputs import KINDS
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import anytime, reach, standard_errors
-from mosimopt.statistics.shapes import weigh
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 
 
 def evidence_of(*designs, is_formula=False):
     rows = np.repeat(np.arange(len(designs)), [len(each) for each in designs])
-    tally = Tally(len(designs), 1).add(rows, np.concatenate(designs).astype(float)[:, None])
-    return weigh(tally, np.array([is_formula]))
+    sample = Sample(len(designs), rows, np.concatenate(designs).astype(float)[:, None])
+    return summarise(sample, Description.of(np.array([is_formula])))
 
 
 def interval(*designs, alpha=0.025, **kind):
@@ -25,21 +26,20 @@ def interval(*designs, alpha=0.025, **kind):
 
 
 @given(st.integers(0, 2**32), st.integers(1, 5))
-def test_a_tally_in_parts_equals_the_moments_of_the_whole(seed, n_parts):
+def test_a_sample_in_parts_has_the_moments_of_the_whole(seed, n_parts):
     rng = np.random.default_rng(seed)
     rows, values = np.r_[np.arange(12) % 3, rng.integers(3, size=30)], rng.poisson(2, (42, 2)) + 1e6
     values[:3] += 9
-    tally = Tally(3, 2, products=True)
+    sample = Sample.empty(3, 2)
     for part in np.array_split(np.arange(42), n_parts):
-        tally.add(rows[part], values[part])
-    (mean, se, skewness), roots = tally.moments(), tally.correlation_roots()
+        sample += Sample(3, rows[part], values[part])
+    (_, mean, se, skewness, least, greatest), roots = sample.moments, sample.correlation_roots()
     for i in range(3):
         own = values[rows == i] - 1e6
         expected = [own.mean(axis=0) + 1e6, stats.sem(own), stats.skew(own)]
         np.testing.assert_allclose([mean[i], se[i], skewness[i]], expected, atol=1e-8)
         np.testing.assert_allclose(roots[i] @ roots[i].T, np.corrcoef(own.T), atol=1e-8)
-        np.testing.assert_array_equal(tally.n_low[i], (own == own.min(axis=0)).sum(axis=0))
-        np.testing.assert_array_equal(tally.n_high[i], (own == own.max(axis=0)).sum(axis=0))
+        np.testing.assert_array_equal([least[i], greatest[i]], np.sort(own + 1e6, axis=0)[[0, -1]])
 
 
 @given(st.integers(1, 60), st.floats(0, 1), st.sampled_from([0.9, 0.99]))
@@ -79,7 +79,9 @@ def test_each_bound_errs_no_more_often_than_it_says(name):
     kind, n_trials, n = KINDS[name], 500, 200
     z = np.random.default_rng(0).normal(size=n * n_trials)
     values = kind.draw(np.full(len(z), kind.mean), z).reshape(n, n_trials)
-    e = weigh(Tally(4, n_trials).add(np.arange(n) % 4, values), np.zeros(n_trials, dtype=bool))
+    e = summarise(
+        Sample(4, np.arange(n) % 4, values), Description.of(np.zeros(n_trials, dtype=bool))
+    )
     down, up = reach(e, 0.05)
     for is_wrong in (e.mean - down > kind.mean, e.mean + up < kind.mean):
         assert is_wrong.mean() <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / is_wrong.size)

@@ -6,10 +6,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.pareto import is_correct, probability_correct, probability_nondominated
 from mosimopt.statistics.posterior import Posterior
-from mosimopt.statistics.shapes import weigh
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 from tests.optimizers.selection.tables import pareto_sets
 
 shapes = {"seed": st.integers(0, 2**32), "n_obj": st.integers(1, 3), "n_constr": st.integers(0, 1)}
@@ -53,9 +54,9 @@ def posterior(*designs):
     """The law of the means, from each design's replications."""
     values = np.vstack(designs).astype(float)
     rows = np.repeat(np.arange(len(designs)), [len(each) for each in designs])
-    tally = Tally(len(designs), values.shape[1], products=True).add(rows, values)
-    evidence = weigh(tally, np.zeros(values.shape[1], dtype=bool))
-    return Posterior(evidence, tally.correlation_roots(), np.asarray)
+    sample = Sample(len(designs), rows, values)
+    evidence = summarise(sample, Description.of(np.zeros(values.shape[1], dtype=bool)))
+    return Posterior(evidence, sample.correlation_roots(), np.asarray)
 
 
 @pytest.mark.parametrize("margin", [0.0, 0.4])

@@ -5,6 +5,7 @@ from moocore import igd_plus
 from scipy.special import ndtri
 
 from mosimopt.core.dominance import best_rows, is_feasible, nondominated
+from mosimopt.core.ledger import mostly_fails
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
 from mosimopt.models.estimates import Estimates
@@ -26,7 +27,7 @@ def answer_from(state: State, points: Estimates) -> Answer | None:
     data, outputs, m = state.data, state.outputs, state.n_obj
     rows = data.find(points.U)
     n = data.n_at(rows)
-    is_seen_to_work = (n > 0) & ~data.is_infeasible[rows]
+    is_seen_to_work = (n > 0) & ~(data.is_infeasible | mostly_fails(data.n, data.failures))[rows]
     usable = is_seen_to_work | ((rows < 0) & (not state.surrogate.may_fail))
     if not usable.any():
         return None

@@ -13,9 +13,10 @@ from mosimopt.models.observations import Observations
 from mosimopt.models.signal import has_signal
 from mosimopt.models.surrogate import Surrogate
 from mosimopt.optimizers.adaptive.outputs import Outputs
-from mosimopt.results.bounds import listed, rate_bound
+from mosimopt.results.caveats import listed, rate_bound
 from mosimopt.statistics.intervals import LEAST_EVENTS
-from mosimopt.statistics.shapes import n_tail_events
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.tails import TREND_SHARE
 
 #: A run has starved if fewer than this share of its calls gave values.
 _STARVED = 0.25
@@ -66,8 +67,8 @@ def _why_silent(outputs: Outputs, k: int) -> str:
         return "Its noise hides any difference between designs: narrow the bounds, or add calls."
     value = outputs.signs[k] * (data.origin[k] + data.unit[k] * furthest)
     return (
-        f"A few huge values such as {value:.3g} drown all others. If they stand for a crash, raise "
-        "an error in their place and pass on_error='skip'."
+        f"A few huge values such as {value:.3g} drown all others. If they stand for a crash, "
+        "declare them by Output(failed=...) in outputs, and pass on_error='skip'."
     )
 
 
@@ -81,8 +82,8 @@ def _stray_codes(outputs: Outputs) -> Iterator[str]:
         yield (
             f"{counted(len(data.coded.point), 'call')} returned a huge value, such as "
             f"{outputs.signs[k] * stray[0, k]:g} for {outputs.names[k]!r}, apparently at random. "
-            "Such calls were taken for crashes and left out of the estimates. To say so yourself, "
-            "raise an error and pass on_error='skip'."
+            "Such calls were taken for crashes and left out of the estimates. Declare the value "
+            "in outputs: by Output(failed=...) if that is right, or else by Output(bounds=...)."
         )
 
 
@@ -92,8 +93,8 @@ def caveats(outputs: Outputs, surrogate: Surrogate) -> tuple[str, ...]:
     if (is_unseen := outputs.without_events()).any():
         said.append(
             f"No event seen: {listed(outputs.names, is_unseen)}. Events come in under "
-            f"{rate_bound(data.n.sum())} of calls over all the designs tried, and no promise holds "
-            "for any one of them."
+            f"{rate_bound(data.n_streams)} of calls over all the designs tried, and no promise "
+            "holds for any one of them."
         )
     if (is_rare := (outputs.unseen() > 0) & ~is_unseen).any():
         said.append(
@@ -105,12 +106,22 @@ def caveats(outputs: Outputs, surrogate: Surrogate) -> tuple[str, ...]:
     residuals = data.values[-_N_LATEST:] - points.mean
     deviation = np.sqrt(surrogate.raw_noise(points))
     scores = np.divide(residuals, deviation, out=np.zeros_like(residuals), where=deviation > 0)
-    if (is_thin := (n_tail_events(scores) < LEAST_EVENTS) | _spans_magnitudes(outputs)).any():
+    # At the far end of a steep trend, a large residual is the model's misfit and not the noise.
+    low, high = np.quantile(points.mean, [TREND_SHARE, 1 - TREND_SHARE], axis=0)
+    is_at_end = np.where(scores > 0, points.mean > high, points.mean < low)
+    scores = np.where(is_at_end, np.clip(scores, -3, 3), scores)
+    if (is_thin := (_n_tail_events(scores) < LEAST_EVENTS) | _spans_magnitudes(outputs)).any():
         said.append(
             f"A few extreme values set the mean of {listed(outputs.names, is_thin)}. No promise "
             "holds for its error bars or limits: confirm() or decide() measures afresh."
         )
     return tuple(said)
+
+
+def _n_tail_events(values: Array) -> Array:
+    """Return for each column the number of equal events that would make it as skewed as it is."""
+    moments = Sample(1, np.zeros(len(values)), values).moments
+    return moments.n[0] / np.maximum(moments.skewness[0] ** 2, TINY)
 
 
 def _spans_magnitudes(outputs: Outputs) -> Array:

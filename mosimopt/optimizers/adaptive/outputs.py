@@ -10,6 +10,7 @@ from mosimopt.core.types import Array
 from mosimopt.models.observations import Observations
 from mosimopt.models.support import Support
 from mosimopt.optimizers.adaptive.cube import Cube
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
 
 #: The step of a finite difference in a real variable, in the unit cube.
@@ -36,8 +37,10 @@ class Outputs:
         self._kept = np.flatnonzero(
             ~schema.is_exact | (np.arange(len(schema.outputs)) < schema.n_obj)
         )
-        self.data = Observations(cube.n_var, len(self._kept), schema.is_exact[self._kept])
         self.names, self.signs = [schema.outputs[k] for k in self._kept], schema.signs[self._kept]
+        self._description = Description.declared_in(schema, self.names)
+        declared = np.sort(self._description.declared * self.signs, axis=0)
+        self.data = Observations(cube.n_var, len(self._kept), schema.is_exact[self._kept], declared)
         limits = [limit for limit in schema.limits if not schema.is_exact[limit.column]]
         columns = np.array([limit.column for limit in limits], dtype=int)
         self.limited = np.searchsorted(self._kept, columns)
@@ -73,14 +76,14 @@ class Outputs:
         That is so for an output with two values, one of them rare, or with only 0 or only 1.
         """
         data = self.data
-        reach = self.without_events() * unseen_rate(data.n.sum(), USUAL_ALPHA)
+        reach = self.without_events() * unseen_rate(data.n_streams, USUAL_ALPHA)
         for k in np.flatnonzero(~data.is_exact):
             values, counts = np.unique(data.raw_values[:, k], return_counts=True)
             if len(values) == 2 and counts.min() < LEAST_EVENTS <= counts.max():
                 points = data.point[data.raw_values[:, k] == values[counts.argmin()]]
                 is_fixed = (np.bincount(points, minlength=len(data.n)) == data.n) & (data.n > 1)
                 reach[k] = (
-                    np.ptp(values) * unseen_rate(data.n.sum(), USUAL_ALPHA) * (not is_fixed.any())
+                    np.ptp(values) * unseen_rate(data.n_streams, USUAL_ALPHA) * (not is_fixed.any())
                 )
         return reach
 
@@ -91,19 +94,12 @@ class Outputs:
     def ranges(self, supports: Sequence[Support]) -> tuple[Array, Array]:
         """Return the least and greatest mean that each column can have, going by its values.
 
-        Those are the ends of its support. Failing that, an output that never changed its sign
-        is taken to keep it, and a share to stay one.
+        Those are the ends of its support, or failing that of its description.
         """
         data = self.data
         least, greatest = data.extremes
-        is_share = (self.signs * least >= 0) & (self.signs * greatest >= 0)
-        is_share &= np.maximum(-least, greatest) <= 1
-        low = np.where(least >= 0, 0.0, np.where(is_share, -1.0, -np.inf))
-        high = np.where(greatest <= 0, 0.0, np.where(is_share, 1.0, np.inf))
-        is_unseen = self.without_events()
-        low[is_unseen], high[is_unseen] = np.sort([0 * self.signs, self.signs], axis=0)[
-            :, is_unseen
-        ]
+        ends = self._description.given(data.raw_values * self.signs).ends
+        low, high = np.sort(ends * self.signs, axis=0)
         for k, support in enumerate(supports):
             low[k] = least[k] if support.low > -np.inf else low[k]
             high[k] = greatest[k] if support.high < np.inf else high[k]

@@ -228,7 +228,7 @@ class PymooSearch(ReplicatingSearch):
         return algorithm.n_iter != generation
 
     def _set_values(self, individuals: Population, ids: Array) -> None:
-        values = self.ledger.mean[ids]
+        values = self.usable_mean()[ids]
         failed = np.isnan(values[:, 0])
         if failed.any():
             worst = np.nan_to_num(np.fmax.reduce(self.ledger.mean, axis=0))

@@ -51,4 +51,4 @@ class UniformSearch(ReplicatingSearch):
         return reply.complete
 
     def answer(self) -> Answer:
-        return Answer.from_ledger(self.ledger, best_rows(self.ledger.mean, self.n_obj))
+        return Answer.from_ledger(self.ledger, best_rows(self.usable_mean(), self.n_obj))

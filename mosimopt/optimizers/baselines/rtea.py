@@ -112,7 +112,10 @@ class _RollingTide(Search):
         return True
 
     def answer(self) -> Answer:
-        return Answer.from_ledger(self.ledger, np.sort(self.archive.members))
+        members = np.sort(self.archive.members)
+        if self.ledger.failures.any() and self.displacing()[members].any():
+            return self.best_of(np.arange(len(self.ledger)))
+        return Answer.from_ledger(self.ledger, members)
 
     def least_replicated(self) -> Array:
         """Failed calls count, so that a member which keeps failing does not take every turn."""

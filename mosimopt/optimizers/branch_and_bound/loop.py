@@ -16,9 +16,9 @@ from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.branch_and_bound.partition import Partition
 from mosimopt.optimizers.branch_and_bound.valid_points import draw_valid
-from mosimopt.results.bounds import rate_bound
-from mosimopt.statistics.shapes import is_skewed
-from mosimopt.statistics.tally import Tally
+from mosimopt.results.caveats import rate_bound
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import is_skewed
 
 PAPERS_MIN_DIAMETER = 0.01
 #: The best points sampled are returned, and without noise their order is right.
@@ -158,9 +158,7 @@ class BranchAndBoundSearch(Search):
         """Whether the replications show noise that is not symmetric."""
         if (log := self.ledger.log) is None:
             return False
-        return is_skewed(
-            Tally(len(self.ledger), log["outputs"].shape[1]).add(log["id"], log["outputs"])
-        )
+        return is_skewed(Sample(len(self.ledger), log["id"], log["outputs"]))
 
     @property
     def no_noise(self) -> str:

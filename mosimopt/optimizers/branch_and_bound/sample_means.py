@@ -58,7 +58,7 @@ class SampleMeanSearch(BranchAndBoundSearch):
         served = self.ledger.attempts[ids] >= needed
         if served.any():
             ids = ids[served]
-        return ids[best_rows(self.ledger.mean[ids], self.n_obj)]
+        return ids[best_rows(self.usable_mean()[ids], self.n_obj)]
 
     def answer(self) -> Answer:
         return Answer.from_ledger(self.ledger, self.estimate())

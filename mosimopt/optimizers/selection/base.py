@@ -1,6 +1,5 @@
 """What the selection procedures share: all but the rule that allocates a stage."""
 
-import copy
 import heapq
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
@@ -13,19 +12,20 @@ from mosimopt.core.dominance import best_rows
 from mosimopt.core.parameters import NONE, Rule, integer, number
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.selection import candidates
 from mosimopt.optimizers.selection.verdict import Verdict
 from mosimopt.results.bounds import with_evidence
 from mosimopt.statistics.certificate import ANYTIME_SCALE
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
 
 _LEAST_STAGE, _LARGEST_STAGE = 10, 100_000
 _STAGE_GROWTH = 0.02
 _FIRST_STAGE_TRIES = 4
-#: Without a target, stages are tallied so many at a time, for speed.
-_STAGES_AT_ONCE = 100
+#: A target is checked again once the calls have grown by this share.
+_CHECK_GROWTH = 0.005
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -108,8 +108,8 @@ class Selection(Search):
         self._n_initial, self._stage_size = settings.n_initial, settings.stage_size
         self._target = settings.target_probability
         self._draws_seed = int(self.rng.integers(2**63))
-        self._tally = Tally(len(self._designs), len(self.schema.outputs), products=True)
-        self._untallied: list[tuple[Array, Array]] = []
+        self._calls = Table(id=np.empty(0, int), outputs=np.empty((0, len(self.schema.outputs))))
+        self._checked_at = 0
         self._unsettled = np.empty(0, dtype=int)
 
     @abstractmethod
@@ -140,15 +140,13 @@ class Selection(Search):
         return Request(self._designs[picks], keep_values=True)
 
     def tell(self, reply: Reply) -> bool:
-        self._untallied.append((reply.ids[reply.owner], reply.outputs))
-        if self._target or len(self._untallied) >= _STAGES_AT_ONCE:
-            self._tally, self._untallied = self._tallied(), []
+        self._calls.append(len(reply.owner), id=reply.ids[reply.owner], outputs=reply.outputs)
         self.finished = self._is_settled()
         return reply.complete
 
     def _measured(self) -> Array:
-        """Return the designs that have a variance and were never declared infeasible."""
-        return np.flatnonzero((self.ledger.n > 1) & ~self.ledger.infeasible)
+        """Return the designs that have a variance, and are neither infeasible nor displacing."""
+        return np.flatnonzero((self.ledger.n > 1) & ~np.isnan(self.usable_mean()[:, 0]))
 
     def _samples(self, ids: Array) -> Samples:
         ledger = self.ledger
@@ -167,15 +165,16 @@ class Selection(Search):
         """Return the replications that designs are owed whatever the rule, one id for each.
 
         Failures of the first stage are made up for. An output that is constant at one design but
-        not at others may just be rare, and no rule would ever look at it again. So both kinds of
-        design keep getting a number of calls that grows as the square root of the run's.
+        not at others may just be rare, and no rule would ever look at it again. Nor would it look
+        at a design that is left out for mostly failing. So all these designs keep getting a
+        number of calls that grows as the square root of the run's.
         """
         ledger = self.ledger
         floor = self._floor()
         tries = max(floor, _FIRST_STAGE_TRIES * self._n_initial)
         owed = np.minimum(self._n_initial - ledger.n, tries - ledger.attempts)
         variance = ledger.variance()
-        quiet = ((variance == 0) & (variance > 0).any(axis=0)).any(axis=1)
+        quiet = ((variance == 0) & (variance > 0).any(axis=0)).any(axis=1) | self.displacing()
         owed[quiet] = np.maximum(owed, floor - ledger.attempts)[quiet]
         return np.repeat(np.arange(len(ledger)), np.maximum(owed, 0) * ~ledger.infeasible)
 
@@ -189,6 +188,9 @@ class Selection(Search):
             return False
         if alone or self._target is None:
             return True
+        if self.ledger.n_evals < (1 + _CHECK_GROWTH) * self._checked_at and self.remaining > 0:
+            return False
+        self._checked_at = self.ledger.n_evals
         self._unsettled = self._verdict().unsettled(self._target)
         return not len(self._unsettled)
 
@@ -197,20 +199,15 @@ class Selection(Search):
         given_up = ledger.infeasible | (ledger.attempts >= _FIRST_STAGE_TRIES * self._n_initial)
         return bool(((ledger.n >= self._n_initial) | given_up).all() and len(self._measured()))
 
-    def _tallied(self) -> Tally:
-        tally = self._tally if self._target else copy.deepcopy(self._tally)
-        if self._untallied:
-            tally.add(*map(np.concatenate, zip(*self._untallied, strict=True)))
-        return tally
-
     def _verdict(self) -> Verdict:
-        return Verdict(self.schema, self.ledger, self._tallied(), self._measured(), self._margin)
+        sample = Sample(len(self._designs), self._calls["id"], self._calls["outputs"])
+        return Verdict(self.schema, self.ledger, sample, self._measured(), self._margin)
 
     def answer(self) -> Answer:
         """Step 5: the observed Pareto set."""
         ids = self._measured() if self._is_past_first_stage() else np.arange(len(self.ledger))
         chosen = np.zeros(len(self.ledger), dtype=bool)
-        chosen[ids[best_rows(self.ledger.mean[ids], self.n_obj)]] = True
+        chosen[ids[best_rows(self.usable_mean()[ids], self.n_obj)]] = True
         return self._describe(np.flatnonzero(chosen[self._rows]))
 
     def _describe(self, indices: Array) -> Answer:

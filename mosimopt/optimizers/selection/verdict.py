@@ -7,23 +7,24 @@ from mosimopt.core.ledger import Ledger
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Guarantee
 from mosimopt.core.types import Array
-from mosimopt.results.bounds import assumptions, listed, rate_bound, sameness
+from mosimopt.results.caveats import assumptions, listed, rate_bound, sameness, thin_outputs
 from mosimopt.statistics.certificate import FIXED_RATE, Certificate, is_tied_for_good
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import SAMENESS_ALPHA, unseen_rate
 from mosimopt.statistics.pareto import probability_correct, probability_nondominated
 from mosimopt.statistics.posterior import Posterior
-from mosimopt.statistics.shapes import weigh
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 
 
 class Verdict:
     """Judges the observed Pareto set of the designs ``ids``, which all have a variance."""
 
     def __init__(
-        self, schema: Schema, ledger: Ledger, tally: Tally, ids: Array, margin: Array
+        self, schema: Schema, ledger: Ledger, sample: Sample, ids: Array, margin: Array
     ) -> None:
-        self._schema, self._tally, self.ids = schema, tally, ids
-        self.evidence = weigh(tally, schema.is_exact)
+        self._schema, self._sample, self.ids = schema, sample, ids
+        self.evidence = summarise(sample, Description.declared_in(schema))
         self._measured, mean = self.evidence.take(ids), ledger.mean[ids]
         self._is_fixed = np.asarray(self._measured.is_exact.all(axis=0))
         self._n_repeats = int((ledger.n[ids] - 1).sum())
@@ -69,7 +70,9 @@ class Verdict:
             )
         if self._n_unjudged:
             said.append(f"Designs whose calls kept failing are left out: {self._n_unjudged}.")
-        return level, Guarantee(target, " ".join(said + assumptions(names, e)))
+        return level, Guarantee(
+            target, " ".join(said + assumptions(names, e) + thin_outputs(names, e))
+        )
 
     def p_nondominated(self, seed: int) -> Array:
         """Estimate each design's probability of being in the Pareto set."""
@@ -82,5 +85,5 @@ class Verdict:
         return probability_correct(self._posterior(), self._chosen, self._margin, rng)
 
     def _posterior(self) -> Posterior:
-        roots = self._tally.correlation_roots()[self.ids]
+        roots = self._sample.correlation_roots()[self.ids]
         return Posterior(self._measured, roots, self._schema.values_of)

@@ -9,7 +9,8 @@ from mosimopt.core.names import counted
 from mosimopt.plotting.report import figures
 from mosimopt.plotting.report.contents import Contents
 from mosimopt.plotting.report.markup import Markup, table, tag
-from mosimopt.results.bounds import caveats, output_bounds, output_estimates
+from mosimopt.results.bounds import output_bounds, output_estimates
+from mosimopt.results.caveats import caveats
 from mosimopt.results.result import Result
 from mosimopt.results.summary import (
     aim,

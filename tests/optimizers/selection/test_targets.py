@@ -9,9 +9,10 @@ from benchmarks.confidence.outputs import KINDS, Ladder
 from mosimopt import MMOBA, MOCBA, EqualAllocation
 from mosimopt.core.dominance import feasible_front
 from mosimopt.statistics.certificate import Certificate
+from mosimopt.statistics.description import Description
 from mosimopt.statistics.pareto import is_correct
-from mosimopt.statistics.shapes import weigh
-from mosimopt.statistics.tally import Tally
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.summary import summarise
 from tests.optimizers.selection.tables import numbered, tabled
 
 every = pytest.mark.parametrize("cls", [MMOBA, MOCBA, EqualAllocation])
@@ -28,7 +29,7 @@ def test_a_proved_selection_is_right_wherever_the_means_are_within_their_errors(
     rng, k, width = np.random.default_rng(seed), 5, n_obj + n_limits
     rows, margin = np.arange(200 * k) % k, np.full(n_obj, zone)
     values = rng.normal(size=(k, width))[rows] + rng.normal(size=(len(rows), width))
-    e = weigh(Tally(k, width).add(rows, values), np.zeros(width, dtype=bool))
+    e = summarise(Sample(k, rows, values), Description.of(np.zeros(width, dtype=bool)))
     chosen = feasible_front(e.mean, n_obj)
     is_proved = not len(Certificate(e, e.mean, lambda *both: both, chosen, margin).unsettled(0.05))
     corners = rng.choice([-1, 1], (300, k, width)) * e.se

@@ -1,0 +1,39 @@
+"""Calls whose values count as failed, because of what was declared of the outputs."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mosimopt.core.calls import Calls, Failure
+from mosimopt.core.ledger import FAILED, OK
+from mosimopt.core.schema import Schema
+
+#: The kinds of failure that depend on a declaration.
+DECLARED_KINDS = ("failure_value", "out_of_bounds")
+
+
+def screened(calls: Calls, schema: Schema) -> Calls:
+    """Return the calls, with those failed that gave a failure value or passed a bound."""
+    found: dict[int, Failure] = {}
+    for name, output in schema.declared.items():
+        if name in schema.formulas or not (output.failed or output.bounds):
+            continue
+        if name in schema.outputs:
+            k = schema.outputs.index(name)
+            values = calls.outputs[:, k] * schema.signs[k]
+        else:
+            values = np.full(len(calls.status), np.nan)
+            values[list(calls.others)] = [others.get(name) for others in calls.others.values()]
+        is_failure = np.isin(values, output.failed or ())
+        for row in np.flatnonzero((is_failure | output._is_outside(values)) & (calls.status == OK)):
+            said = f"It returned {float(values[row])!r} for {name!r}"
+            if is_failure[row]:
+                found[int(row)] = Failure("failure_value", f"{said}, which is declared as failed.")
+            else:
+                message = f"{said}, outside its declared bounds {output.bounds}."
+                found.setdefault(int(row), Failure("out_of_bounds", message))
+    if not found:
+        return calls
+    outputs, status = calls.outputs.copy(), calls.status.copy()
+    outputs[list(found)], status[list(found)] = np.nan, FAILED
+    return replace(calls, outputs=outputs, status=status, failures=calls.failures | found)

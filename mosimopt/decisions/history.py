@@ -1,0 +1,62 @@
+"""What the calls of earlier runs show of the outputs' tails."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.schema import Schema
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+from mosimopt.results.observations import NamedCalls, Observations
+from mosimopt.statistics.sample import Sample
+from mosimopt.statistics.tails import isolated, next_record
+
+#: A single call is worth repeating if it stands apart from its neighbours by this many times their
+#: spread. Where it cannot be repeated, it counts as a rare event from this many times.
+SUSPECT_FACTOR, _EVENT_FACTOR = 2.0, 8.0
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The calls of some runs on a problem with the same variables."""
+
+    runs: tuple[NamedCalls, ...] = ()
+
+    @classmethod
+    def of(cls, runs: Sequence[tuple[Schema, Observations]], space: Space) -> "History":
+        names = [v.name for v in space.variables]
+        fitting = (run for run in runs if [v.name for v in run[0].space.variables] == names)
+        return cls(tuple(observations.calls(schema) for schema, observations in fitting))
+
+    def sample(self, codes: Array, names: Sequence[str]) -> tuple[Sample, Array]:
+        """Return the calls, and their designs. The first of those are the distinct ``codes``."""
+        designs = Ledger(codes.shape[1], 1)
+        designs.intern(np.nan_to_num(codes, nan=-np.inf))
+        sample = Sample.empty(len(codes), len(names))
+        for run in self.runs:
+            ids, blank = (
+                designs.intern(np.nan_to_num(run.codes, nan=-np.inf)),
+                np.full(len(run.design), np.nan),
+            )
+            values = np.column_stack([run.values.get(name, blank) for name in names])
+            sample += Sample(len(designs), ids[run.design], values)
+        return sample, np.where(np.isinf(designs.X), np.nan, designs.X)
+
+
+def stray_calls(
+    sample: Sample, codes: Array, is_single: Array, factor: float
+) -> list[tuple[Array, Array]]:
+    """Return for each output the designs whose only call stands apart, and by how much."""
+    low, span = np.fmin.reduce(codes), np.fmax.reduce(codes) - np.fmin.reduce(codes)
+    U = np.nan_to_num((codes - low) / np.where(span > 0, span, 1), nan=-1)[sample.designs]
+    found = [isolated(column, U, is_single[sample.designs], factor) for column in sample.values.T]
+    return [(sample.designs[rows], sizes) for rows, sizes in found]
+
+
+def stray_events(earlier: Sample, codes: Array) -> Array:
+    """Return the sizes, down and up by output, of the events that only a single call has shown."""
+    is_single = np.bincount(earlier.designs, minlength=earlier.n_designs) == 1
+    strays = stray_calls(earlier, codes, is_single, _EVENT_FACTOR)
+    return np.array([next_record(np.outer([-1, 1], sizes).clip(0)) for _, sizes in strays]).T
