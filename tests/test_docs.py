@@ -52,6 +52,7 @@ def test_benchmark_commands_lead_to_programs(page):
     [
         mosimopt,
         mosimopt.exceptions,
+        mosimopt.outputs,
         mosimopt.problems,
         mosimopt.variables,
         mosimopt.metrics,

@@ -2,11 +2,14 @@
 
 Both start from one search, and must keep a limit with 95% confidence. *Regret* is how far the
 design falls short of the best that truly keeps the limit, as a share of the front's range. It is 1
-without a design.
+without a design. ``decide`` is also run with the limited output's bounds declared, and a budget of
+1,000 calls. Most of these outputs have no true bounds, so those are the least and the greatest of
+many replications over all designs, widened by half their range.
 """
 
 import argparse
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,9 +23,11 @@ from benchmarks.suites import build
 from benchmarks.suites.base import Synthetic, grid
 from mosimopt import AdaptiveParetoSearch, Result, confirm, decide
 from mosimopt.core.schema import read_schema
+from mosimopt.outputs import Output
 from mosimopt.simulation.streams import uniforms
 
 SEARCH_CALLS, N_SOLUTIONS, N_REPLICATIONS, N_SEEDS = 300, 20, 50, 40
+N_FOR_BOUNDS = 1000
 
 
 class ServiceLevel(Synthetic):
@@ -68,6 +73,16 @@ def judge(result: Result | None, problem: Problem, best: int, limit: float) -> d
     return {"decided": 1.0, "broken": float(F[1 - best] > limit), "regret": regret}
 
 
+def declare_bounds(problem: Problem, column: int) -> None:
+    """Declare bounds on one objective that hold at every design."""
+    schema, rng = read_schema(problem), np.random.default_rng(0)
+    X = schema.space.decode(schema.space.sample(N_FOR_BOUNDS, rng))
+    values = problem.simulate(X, np.arange(N_FOR_BOUNDS))[:, column]
+    low, high = np.nanmin(values), np.nanmax(values)
+    bounds = Output(bounds=(low - (high - low) / 4, high + (high - low) / 4))
+    problem._schema = replace(schema, declared={schema.outputs[column]: bounds})
+
+
 def trial(case: str, seed: int, search_calls: int = SEARCH_CALLS) -> list[dict[str, Any]]:
     problem = ServiceLevel() if case == "service level" else build(case, seed)
     (best, limit), names = CASES[case], list(read_schema(problem).objectives)
@@ -86,7 +101,13 @@ def trial(case: str, seed: int, search_calls: int = SEARCH_CALLS) -> list[dict[s
             choice = None
         budget = max(fresh.n_evals // 3, N_REPLICATIONS)
         decision = decide(search, problem, **wishes, max_evals=budget, random_state=seed)
-    ways = {"confirm, choose": (choice, fresh), "decide": (decision, decision)}
+        declare_bounds(problem, 1 - best)
+        proved = decide(search, problem, **wishes, on_error="skip", random_state=seed)
+    ways = {
+        "confirm, choose": (choice, fresh),
+        "decide": (decision, decision),
+        "decide, declared": (proved, proved),
+    }
     return [
         {"case": case, "way": way, "calls": run.n_evals} | judge(result, problem, best, limit)
         for way, (result, run) in ways.items()

@@ -90,9 +90,9 @@ def confirming(kind: Kind, seed: int) -> Claims:
     return claims
 
 
-def choosing(kind: Kind, seed: int) -> Claims:
+def choosing(kind: Kind, seed: int, n_replications: int = 50) -> Claims:
     problem = Ladder(kind, NEAR_MISSES)
-    fresh = confirm(range(len(NEAR_MISSES)), problem, 50, random_state=seed)
+    fresh = confirm(range(len(NEAR_MISSES)), problem, n_replications, random_state=seed)
     choice = _choice(fresh, problem, kind.mean)
     its_interval = _covers(choice.result, problem) if choice.is_made else choice
     return {"confirm, choose: limit": choice, "confirm, choose: interval": its_interval}

@@ -177,14 +177,13 @@ def test_the_contenders_shares_of_the_error_rate_add_up_to_one():
 @pytest.mark.parametrize("kind", ["normal", "0/1, 0.2", "share"])
 @pytest.mark.parametrize(("part", "n"), [("deciding", 12), ("choosing", 60), ("confirming", 30)])
 def test_statements_are_rarely_wrong_where_that_is_easiest(part, n, kind):
-    trials = [TRIALS[part](KINDS[kind], seed) for seed in range(n)]
+    more = [200] * ((part, kind) == ("choosing", "share"))  # 50 calls can prove no limit on it
+    trials = [TRIALS[part](KINDS[kind], seed, *more) for seed in range(n)]
     for name in trials[0]:
         if "10 calls" not in name:
-            assert sum(trial[name].wrong for trial in trials) <= stats.binom.isf(1e-3, n, 0.05), (
-                name
-            )
-    is_rarely_provable = (part, kind) == ("choosing", "share")
-    assert is_rarely_provable or any(claim.is_made for trial in trials for claim in trial.values())
+            claims = [trial[name] for trial in trials]
+            assert sum(claim.is_made for claim in claims) >= n / 4, name
+            assert sum(claim.wrong for claim in claims) <= stats.binom.isf(1e-3, n, 0.05), name
 
 
 @pytest.mark.parametrize(

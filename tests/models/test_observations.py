@@ -33,7 +33,7 @@ def observed(values):
 ORDINARY = np.random.default_rng(0).normal(size=12).tolist()
 
 
-@pytest.mark.parametrize("code", [1.2345e12, -99_999.0])
+@pytest.mark.parametrize("code", [1.2345e12, -99_999_999_999.0])
 def test_a_huge_value_that_recurs_is_a_code_from_then_on(code):
     data = observed([*ORDINARY, code])
     before = data.n_revisions
@@ -50,6 +50,7 @@ def test_a_huge_value_that_recurs_is_a_code_from_then_on(code):
         [1.0, 2.0, 3.0, 5.0, 8.0, 13.0, 1e7] * 3,  # fixed costs
         [0.0] * 9 + [1e6 + value for value in ORDINARY],  # a plant that need not be built
         [0.0] * 20 + [1e6] * 3,  # a rare loss
+        [*ORDINARY, 1e6, 1e6],  # a fine
         [*ORDINARY, 1e9 + 0.3, 1e9 - 0.2],  # a huge mean with noise
     ],
 )

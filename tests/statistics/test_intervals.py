@@ -49,21 +49,30 @@ def test_a_zero_or_one_gets_the_exact_binomial_interval(n, share, level):
     assert interval(np.arange(n) < k, alpha=(1 - level) / 2) == pytest.approx(expected, abs=1e-9)
 
 
-def test_any_two_values_get_it_on_their_own_scale():
-    expected = 5 + 100 * np.array(stats.binomtest(4, 40).proportion_ci(method="exact"))
-    assert interval(5 + 100 * (np.arange(40) < 4)) == pytest.approx(expected)
+@pytest.mark.parametrize("n_events", [1, 4, 20])
+def test_any_other_two_values_get_at_least_that_on_the_side_of_the_rare_one(n_events):
+    expected = 5 + 100 * stats.binomtest(n_events, 200).proportion_ci(method="exact").high
+    assert interval(5 + 100 * (np.arange(200) < n_events))[1] >= 0.99 * expected
 
 
-def test_symmetric_values_get_students_interval():
-    values = 3 + stats.norm.ppf((np.arange(20) + 0.5) / 20)
-    assert interval(values) == pytest.approx(stats.ttest_1samp(values, 0).confidence_interval())
+@pytest.mark.parametrize(("mean", "n"), [(0.5, 20), (3, 61)])
+def test_symmetric_values_get_students_interval(mean, n):
+    values = mean + stats.norm.ppf((np.arange(n) + 0.5) / n)
+    assert interval(values) == pytest.approx([*stats.ttest_1samp(values, 0).confidence_interval()])
+
+
+def test_the_ordinary_tail_of_a_noisy_design_is_not_laid_on_a_quiet_one():
+    quiet = stats.expon.ppf((np.arange(50) + 0.5) / 50)
+    assert interval(quiet, 1000 * quiet)[1] <= 1.1 * interval(quiet)[1]
+    assert interval(quiet, np.r_[quiet, 1000])[1] > 1000 / 50
 
 
 def test_what_has_not_varied_is_exact_only_as_a_formula_or_if_it_varies_nowhere():
     zeros, rate = np.zeros(50), 1 - 0.025 ** (1 / 50)
     assert interval(zeros) == pytest.approx((0, rate))
     assert standard_errors(evidence_of(zeros))[0, 0] == pytest.approx(rate / 1.96, rel=1e-3)
-    assert interval(zeros, np.r_[zeros, 7, 30]) == pytest.approx((0, 30 * rate))
+    assert interval(zeros, np.r_[zeros, 30, 30, 30]) == pytest.approx((0, 30 * rate))
+    assert interval(zeros, np.r_[zeros, 7, 30])[1] > 30 * rate
     assert interval(zeros, is_formula=True) == (0, 0)
     assert interval(zeros + 300, zeros + 900) == (300, 300)
 

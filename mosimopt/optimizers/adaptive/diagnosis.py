@@ -82,8 +82,9 @@ def _stray_codes(outputs: Outputs) -> Iterator[str]:
         yield (
             f"{counted(len(data.coded.point), 'call')} returned a huge value, such as "
             f"{outputs.signs[k] * stray[0, k]:g} for {outputs.names[k]!r}, apparently at random. "
-            "Such calls were taken for crashes and left out of the estimates. Declare the value "
-            "in outputs: by Output(failed=...) if that is right, or else by Output(bounds=...)."
+            "Such calls were taken for crashes and left out of the estimates. To say so yourself, "
+            "declare Output(failed=...) in outputs and pass on_error='skip'. If the value is real, "
+            "declare Output(bounds=...)."
         )
 
 
