@@ -2,9 +2,9 @@
 
 Both start from one search, and must keep a limit with 95% confidence. *Regret* is how far the
 design falls short of the best that truly keeps the limit, as a share of the front's range. It is 1
-without a design. ``decide`` is also run with the limited output's bounds declared, and a budget of
-1,000 calls. Most of these outputs have no true bounds, so those are the least and the greatest of
-many replications over all designs, widened by half their range.
+without a design. ``decide`` is also run with the limited output's bounds declared. Most of
+these outputs have no true bounds, so those are the least and the greatest of many replications over
+all designs, each moved out by a quarter of their range.
 """
 
 import argparse
@@ -21,7 +21,7 @@ from scipy import special, stats
 from benchmarks.papers.study import FIRST_SEED, show
 from benchmarks.suites import build
 from benchmarks.suites.base import Synthetic, grid
-from mosimopt import AdaptiveParetoSearch, Result, confirm, decide
+from mosimopt import AdaptiveParetoSearch, RandomSearch, Result, confirm, decide
 from mosimopt.core.schema import read_schema
 from mosimopt.outputs import Output
 from mosimopt.simulation.streams import uniforms
@@ -75,9 +75,11 @@ def judge(result: Result | None, problem: Problem, best: int, limit: float) -> d
 
 def declare_bounds(problem: Problem, column: int) -> None:
     """Declare bounds on one objective that hold at every design."""
-    schema, rng = read_schema(problem), np.random.default_rng(0)
-    X = schema.space.decode(schema.space.sample(N_FOR_BOUNDS, rng))
-    values = problem.simulate(X, np.arange(N_FOR_BOUNDS))[:, column]
+    schema = read_schema(problem)
+    calls = (
+        RandomSearch(max_evals=N_FOR_BOUNDS, on_error="skip", random_state=0).fit(problem).result_
+    )
+    values = calls.observations[schema.outputs[column]]
     low, high = np.nanmin(values), np.nanmax(values)
     bounds = Output(bounds=(low - (high - low) / 4, high + (high - low) / 4))
     problem._schema = replace(schema, declared={schema.outputs[column]: bounds})
@@ -102,7 +104,9 @@ def trial(case: str, seed: int, search_calls: int = SEARCH_CALLS) -> list[dict[s
         budget = max(fresh.n_evals // 3, N_REPLICATIONS)
         decision = decide(search, problem, **wishes, max_evals=budget, random_state=seed)
         declare_bounds(problem, 1 - best)
-        proved = decide(search, problem, **wishes, on_error="skip", random_state=seed)
+        proved = decide(
+            search, problem, **wishes, max_evals=budget, on_error="skip", random_state=seed
+        )
     ways = {
         "confirm, choose": (choice, fresh),
         "decide": (decision, decision),
