@@ -85,9 +85,7 @@ class Dispatcher:
         if not (isolate or self._is_row_by_row):
             is_whole = self._caller.is_formula and self.workers.size == 1
             size = len(X) if is_whole else -(-len(X) // _CALLS_PER_BATCH)
-        if self._restore is None and not self._caller.is_formula:
-            self._restore = ExitStack()
-            self._restore.enter_context(self._caller.generators.restored())
+        self._borrow_generators()
         self._goes_on = True
         self.workers.submit(Task(rows, X, seeds, size, moment))
 
@@ -97,8 +95,9 @@ class Dispatcher:
         None is started once ``receive`` has returned false or the deadline has passed.
         """
         workers = self.workers
+        self._borrow_generators()
         with ExitStack() as stack:
-            stack.callback(self._restore_if_idle)
+            stack.callback(self._return_generators)
             if self._needs_waking:
                 stack.enter_context(handling(WAKE, self._wake))
             stack.callback(self._give_warnings)
@@ -141,9 +140,14 @@ class Dispatcher:
                 self._given.add(notice)
                 warn(*notice)
 
-    def _restore_if_idle(self) -> None:
+    def _borrow_generators(self) -> None:
+        if self._restore is None and not self._caller.is_formula:
+            self._restore = ExitStack()
+            self._restore.enter_context(self._caller.generators.restored())
+
+    def _return_generators(self) -> None:
         """Put the user's generators back as they were, once no call may be drawing from them."""
-        if self._restore is not None and self.workers.is_idle:
+        if self._restore is not None and (self.workers.blocks or self.workers.is_idle):
             self._restore.close()
             self._restore = None
 
@@ -187,7 +191,7 @@ class Dispatcher:
         """End the workers with any calls that they are in, and hand over what had finished."""
         self._closing.set()
         self._finalise()
-        self._restore_if_idle()
+        self._return_generators()
         self._collect()
 
 
