@@ -62,8 +62,9 @@ class Output:
 
     def _is_outside(self, values: Any) -> Any:
         low, high = self._range
-        size = max((abs(end) for end in self._range if math.isfinite(end)), default=0)
-        return (values < low - _ROUNDING * size) | (values > high + _ROUNDING * size)
+        least = min(high - low, 1.0)  # an end of 0 has no size of its own
+        below, above = (_ROUNDING * max(abs(end), least) for end in (low, high))
+        return (values < low - below) | (values > high + above)
 
 
 def _numbers(given: Any) -> Array | None:

@@ -45,6 +45,8 @@ class Schema:
         The texts of rules that the space has been parted from. A function has only its name.
     declared : dict
         What the user has declared of outputs, which need not be among ``outputs``.
+    required : tuple of str
+        The other outputs without which a call has failed, because they have limits.
     """
 
     space: Space
@@ -54,6 +56,7 @@ class Schema:
     formulas: Mapping[str, Formula] = field(default_factory=dict)
     lost_rules: tuple[str, ...] = ()
     declared: Mapping[str, Output] = field(default_factory=dict)
+    required: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if not self.limits:

@@ -73,8 +73,8 @@ class Answer:
     They pay for the rows being picked among ``n_compared``, and with ``anytime_scale`` for stopping
     when the data looked good. The driver adds the ledger's ``n_repeats``, and the names of
     the ``formulas``. ``notes`` say anything else that a reader should know, and ``limits`` are
-    those under which one design was chosen. The side of an interval that faces such a limit gets
-    ``limit_share`` of the error rate.
+    those under which one design was chosen. The side of an interval that faces a ``proved`` limit
+    gets ``limit_share`` of the error rate.
 
     If any call failed, the driver adds each solution's ``failures``, and the number of designs that
     were left out for mostly failing. ``generation`` counts the confirmations behind it.
@@ -109,6 +109,7 @@ class Answer:
     other_evidence: Mapping[str, Evidence] = field(default_factory=dict)
     failures: Array | None = None
     n_left_out: int = 0
+    proved: tuple[Limit, ...] = ()
     limit_share: float = 0.5
     generation: int = 0
 

@@ -48,6 +48,7 @@ class Question:
     preference: Preference
     baseline: Array | None
     confidence: float
+    generation: int
 
 
 class Contest(Search):
@@ -240,16 +241,10 @@ class Contest(Search):
             return reply.outputs
         n_evals = self.ledger.n_evals
         others, blank = self.ledger.others.columns(n_evals), np.full(n_evals, np.nan)
-        more = [others.get(name, blank)[n_evals - len(reply.owner) :] for name in names]
-        outputs = np.column_stack([reply.outputs, *more])
-        is_whole = np.isfinite(outputs).all(axis=1)
-        if (is_lacking := ~is_whole & ~np.isnan(outputs[:, 0])).any():
-            lacking = np.array(names)[~np.isfinite(outputs[is_lacking.argmax(), -len(names) :])]
-            raise ValueError(
-                f"limits names {lacking.tolist()}, for which a call has given no finite number. An "
-                "output with a limit needs a value in every call."
-            )
-        return np.where(is_whole[:, None], outputs, np.nan)
+        more = np.transpose(
+            [others.get(name, blank)[n_evals - len(reply.owner) :] for name in names]
+        )
+        return np.c_[reply.outputs, np.where(np.isnan(reply.outputs[:, :1]), np.nan, more)]
 
     def _take_pairs(self, reply: Reply) -> None:
         """The pairs test the winner too. If it falls, the contest goes on."""
@@ -311,7 +306,9 @@ class Contest(Search):
             difference=self._difference,
             n_compared=n_compared,
             limits=self.question.preference.limits,
+            proved=self.question.preference.limits,
             limit_share=LIMIT_SHARE,
+            generation=self.question.generation,
             is_decision=True,
         )
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar, Literal
 
 import pandas as pd
@@ -109,7 +109,8 @@ def decide(
     )
     candidates = read_candidates(source, table, schema, wide, reference)
     history = History.of(() if earlier is None else earlier._sources, schema.space)
-    question = Question(wide, candidates, history, preference, reference, confidence)
+    generation = 0 if earlier is None else earlier._answer.generation
+    question = Question(wide, candidates, history, preference, reference, confidence, generation)
     result = (
         _decide(
             question=question,
@@ -134,6 +135,10 @@ class _decide(Optimizer):
     question: Question
 
     _purpose: ClassVar[Purpose] = "decision"
+
+    def _check(self, problem: Problem) -> Schema:
+        schema = super()._check(problem)
+        return replace(schema, required=tuple(self.question.schema.outputs[len(schema.outputs) :]))
 
     def _starts(self, schema: Schema) -> Array:
         return self.question.candidates.X[:1]

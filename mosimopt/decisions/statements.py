@@ -65,12 +65,14 @@ def promise(
 
 def _assumption(preference: Preference, e: Evidence) -> list[str]:
     """Say how rare and how large an unseen event would have to be to break an undeclared limit."""
-    room, rate = -preference.gaps(e.mean, e.mean)[0], unseen_rate(e.n[0], SAMENESS_ALPHA)
+    n = e.n[0, preference.columns]
+    sizes = np.abs(preference.gaps(e.mean, e.mean)[0]) / unseen_rate(n, SAMENESS_ALPHA)
+    is_told = without_events(preference, e)[0] | e.is_exact[0, preference.columns]
     events = {
-        limit: f"{'adds' if limit.sign > 0 else 'takes'} more than {gap / rate[limit.column]:.3g} "
+        limit: f"{'adds' if limit.sign > 0 else 'takes'} more than {size:.3g} "
         f"{'to' if limit.sign > 0 else 'from'} {limit.output!r}"
-        for limit, gap in zip(preference.limits, room, strict=True)
-        if gap > 0 and not e.is_exact[0, limit.column]
+        for limit, size, is_said in zip(preference.limits, sizes, is_told, strict=True)
+        if not is_said
         if not (e.is_ceiling_declared if limit.sign > 0 else e.is_floor_declared)[0, limit.column]
     }
     if not events:

@@ -222,7 +222,10 @@ class Run:
         driver = self._driver
         if (pending := driver.pending()) is None:
             reason = driver.stop_reason
-            raise RuntimeError(f"The run has ended ({reason}) and takes no more values.")
+            raise RuntimeError(
+                f"The run has ended ({reason}) and takes no more values. If a journal has calls "
+                "open, start it again with a budget that has room for them."
+            )
         handouts = None if driver.journal is None else driver.journal.handouts
         if handouts is None or handouts.may_have_unrecorded:
             self._give_ids(pending.open_rows())

@@ -38,12 +38,21 @@ def with_evidence(answer: Answer, evidence: Evidence, schema: Schema) -> Answer:
 def output_bounds(schema: Schema, answer: Answer, alpha: float) -> tuple[Array, Array]:
     """Return bounds on the outputs in the user's signs, each wrong with the chance ``alpha``."""
     outputs, se, _ = output_estimates(schema, answer)
-    level = answer.guarantee.probability if answer.is_decision and answer.guarantee else None
-    is_as_proved = answer.limit_share > 0.5 and level is not None and 1 - 2 * alpha <= level + _DUST
+    level = answer.guarantee.probability if answer.guarantee else None
+    is_as_proved = level is not None and 1 - 2 * alpha <= level + _DUST
     alpha = _after_picking(answer, alpha)
     if (evidence := answer.evidence) is not None:
-        low, high = _bounds_by_evidence(answer, evidence, outputs, alpha)
-        return _within_proved_limits(answer, low, high) if is_as_proved else (low, high)
+        names = schema.outputs
+        proved = [(names.index(x.output), x) for x in answer.proved if x.output in names]
+        shares = np.full((2, len(names)), 0.5)  # of the interval's error rate, by side
+        for k, limit in proved:
+            shares[int(limit.sign > 0), k] = answer.limit_share
+        shares = np.where(shares >= shares[::-1], shares, 1 - shares[::-1])
+        low, high = _bounds_by_evidence(evidence, outputs, 2 * alpha * shares, answer.anytime_scale)
+        for k, limit in proved if is_as_proved else ():  # an earlier look may have proved it
+            side, cut = (high, np.minimum) if limit.sign > 0 else (low, np.maximum)
+            side[:, k] = cut(side[:, k], limit.last_allowed)
+        return low, high
     half = margins(se, None if answer.dof is None else answer.dof[:, None], alpha)
     low, high = outputs - half, outputs + half
     if answer.ranges is not None:
@@ -54,23 +63,11 @@ def output_bounds(schema: Schema, answer: Answer, alpha: float) -> tuple[Array, 
 
 
 def _bounds_by_evidence(
-    answer: Answer, e: Evidence, outputs: Array, alpha: float
+    e: Evidence, outputs: Array, alphas: Array, anytime_scale: float | None
 ) -> tuple[Array, Array]:
-    shares = np.full((2, outputs.shape[1]), 0.5)  # of the interval's error rate, by side
-    for limit in (x for x in answer.limits if x.column < outputs.shape[1]):
-        shares[int(limit.sign > 0), limit.column] = answer.limit_share
-    shares = np.where(shares >= shares[::-1], shares, 1 - shares[::-1])
-    down, up = (reach(e, 2 * alpha * shares[i], answer.anytime_scale)[i] for i in range(2))
+    down, up = (reach(e, alphas[side], anytime_scale)[side] for side in range(2))
     low = np.where(down > 0, np.maximum(outputs - down, e.floor), outputs - down)
     return low, np.where(up > 0, np.minimum(outputs + up, e.ceiling), outputs + up)
-
-
-def _within_proved_limits(answer: Answer, low: Array, high: Array) -> tuple[Array, Array]:
-    """Cut bounds at a decision's limits, which an earlier and shorter bound may have proved."""
-    for limit in (x for x in answer.limits if x.column < low.shape[1]):
-        side, cut = (high, np.minimum) if limit.sign > 0 else (low, np.maximum)
-        side[:, limit.column] = cut(side[:, limit.column], limit.last_allowed)
-    return low, high
 
 
 def _after_picking(answer: Answer, alpha: float) -> float:

@@ -136,10 +136,10 @@ def _text(value: Any, depth: int = _DEPTH) -> str | None:
         return repr([_text(part, depth - 1) for part in (value.func, value.args, value.keywords)])
     if isinstance(value, np.ndarray) and value.dtype.kind in "biuf":
         return f"{value.shape} {hashlib.blake2b(np.ascontiguousarray(value).data).hexdigest()}"
-    if isinstance(value, pd.Series | pd.DataFrame | pd.Index | ExtensionArray | np.ndarray):
-        return _TABLE + _table_hash(
-            pd.DataFrame(value.ravel() if type(value) is np.ndarray else value)
-        )
+    if isinstance(value, np.ndarray):  # of texts, times, objects or records
+        value = pd.Series(value.ravel().tolist(), dtype=object)
+    if isinstance(value, pd.Series | pd.DataFrame | pd.Index | ExtensionArray):
+        return _TABLE + _table_hash(pd.DataFrame(value))
     if is_dataclass(value) or isinstance(value, SimpleNamespace):
         return _text(getattr(value, "__dict__", None), depth)
     if inspect.isfunction(value):

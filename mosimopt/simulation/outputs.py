@@ -51,7 +51,7 @@ def _number(name: str, value: Any) -> float:
 
 def other_number(value: Any) -> float | None:
     """Return one of a simulator's other outputs as a float, or ``None`` if it is no number."""
-    with suppress(NotReal):
+    with suppress(Exception):  # it may be any object, which need not bear being looked at
         return None if isinstance(value, list | tuple | None) else real_number(value)
     return None
 

@@ -32,6 +32,7 @@ _VALUES = (
     "limit_share",
     "generation",
 )
+_LIMITS = ("limits", "proved")
 _TEXTS = ("caveats", "notes", "formulas")
 #: Boxes, and the earlier answers, are each stored if they take no more than so many numbers.
 _MOST_NUMBERS = 400_000
@@ -65,7 +66,7 @@ def _describe(schema: Schema, answer: Answer) -> dict[str, Any]:
     parts |= {k: listed(array) for k in _ARRAYS if (array := getattr(answer, k)) is not None}
     parts |= {k: listed(value) for k in _VALUES if (value := getattr(answer, k)) is not None}
     parts |= {k: list(getattr(answer, k)) for k in _TEXTS} | {"n_repeats": answer.n_repeats}
-    parts["limits"] = [astuple(limit) for limit in answer.limits]
+    parts |= {k: [astuple(limit) for limit in getattr(answer, k)] for k in _LIMITS}
     if answer.ranges is not None:
         parts["ranges"] = _packed(answer.ranges)
     if answer.guarantee is not None:
@@ -110,7 +111,7 @@ def read_answer(schema: Schema, parts: Mapping[str, Any]) -> Answer:
     }
     more |= {k: parts[k] for k in (*_VALUES, "n_repeats") if k in parts}
     more |= {k: tuple(parts[k]) for k in _TEXTS if k in parts}
-    more["limits"] = tuple(Limit(*limit) for limit in parts.get("limits", ()))
+    more |= {k: tuple(Limit(*limit) for limit in parts.get(k, ())) for k in _LIMITS}
     if "ranges" in parts:
         more["ranges"] = _matrix(parts["ranges"], schema.n_obj)
     if "guarantee" in parts:

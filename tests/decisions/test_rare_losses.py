@@ -20,7 +20,7 @@ from mosimopt import (
     read_result,
 )
 from mosimopt.outputs import Output
-from mosimopt.problems import SimulationProblem
+from mosimopt.problems import SimulationError, SimulationProblem
 from mosimopt.statistics.intervals import unseen_rate
 from mosimopt.variables import Choice, Integer
 
@@ -123,6 +123,29 @@ def test_confirming_a_confirmed_choice_uses_new_streams_and_resumes(baseline, tm
         source = read_result(tmp_path / "a.db").choose(best="y")
 
 
+def test_a_decision_between_two_confirmations_keeps_their_streams_apart():
+    problem, settings = ladder(calm), {"baseline": {"k": 3}, "random_state": 0}
+    first = confirm({"k": 0}, problem, 5, **settings)
+    again = confirm(decide(first, problem, **WISHES), problem, 5, **settings)
+    assert not set(first.observations["seed"]) & set(again.observations["seed"])
+
+
+def test_a_choice_from_a_decision_is_held_only_to_the_limits_that_were_proved():
+    problem = ladder(lambda x, rng: calm(x, rng) | {"small": rng.random()})
+    source = confirm({"k": 0}, problem, 30, random_state=0)
+    decision = decide(source, problem, **WISHES | {"limits": {"y": 100, "small": 2, "served": 70}})
+    with pytest.raises(ValueError, match="No solution keeps every limit"):
+        decision.choose(limits={"served": 10}, confidence=0.95)
+    choice = decision.choose(limits={"y": decision.F[0, 0] + 0.001})
+    np.testing.assert_array_equal(choice.interval(), decision.interval())
+
+
+def test_an_open_side_of_a_declared_output_keeps_its_assumption():
+    problem = ladder(lambda x, rng: {"y": 100}, outputs={"y": Output(bounds=(0, None))})
+    decision = decide(confirm({"k": 0}, problem, 5), problem, **WISHES)
+    assert "would break a limit if it adds more than 0 to 'y'" in said(decision)
+
+
 def test_limits_may_name_any_kept_output(tmp_path):
     problem, limits = ladder(calm), {"served": ">= 47.5"}
     source = confirm([{"k": k} for k in range(4)], problem, 30, random_state=0)
@@ -135,7 +158,7 @@ def test_limits_may_name_any_kept_output(tmp_path):
     assert said(read_result(tmp_path / "a.db")) == said(decision)
     with pytest.raises(ValueError, match=r"limits names 'serve'.*'served'"):
         decide(source, problem, limits={"serve": 1})
-    with pytest.raises(ValueError, match=r"names \['served'\], for which a call has given no"):
+    with pytest.raises(SimulationError, match="no finite number for 'served', which has a limit"):
         decide(source, ladder(lambda x, rng: {"y": 1}), best="cost", limits=limits)
 
 

@@ -52,6 +52,11 @@ def test_a_failure_value_or_a_value_out_of_bounds_is_a_failed_call(way, tmp_path
         search(on_error="raise").fit(problem())
 
 
+def test_a_wide_range_forgives_no_more_at_its_small_end():
+    with pytest.raises(SimulationError, match="outside its declared bounds"):
+        search(on_error="raise").fit(problem({"gain": Output(bounds=(0, 1e12))}))
+
+
 def test_a_journal_is_read_under_the_declarations_of_the_day(tmp_path):
     search().fit(problem(None), journal=tmp_path / "a.db")
     assert search().fit(problem(), journal=tmp_path / "a.db").result_.n_failed == 3

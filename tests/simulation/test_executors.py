@@ -126,6 +126,21 @@ def test_a_broken_executor_ends_the_run_blames_no_call_and_loses_none(tmp_path):
     assert fit(problem, **settings).n_failed == 0
 
 
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_an_executor_that_breaks_with_a_backlog_can_still_end_its_workers():
+    def simulate(x, rng):
+        return os._exit(1) if x[0] == 1 else time.sleep(30)
+
+    before = set(multiprocessing.active_children())
+    with (
+        ProcessPoolExecutor(2, multiprocessing.get_context("fork")) as executor,
+        pytest.raises(BrokenExecutor),
+    ):
+        fit(SimulationProblem(simulate, [(0, 1)], 2), executor, x0=[[0.1], [1.0]])
+    assert set(multiprocessing.active_children()) <= before
+
+
 def test_what_an_executor_cannot_do_is_said_before_any_call(threads, processes, tmp_path):
     path = tmp_path / "run.db"
     with pytest.raises(ValueError, match=r"timeout=5 cannot be kept.*ThreadPoolExecutor"):

@@ -28,6 +28,10 @@ class Metres(np.ndarray):
     unit, to = "m", print
 
 
+class Strict(dict):
+    __getattr__ = dict.__getitem__
+
+
 MISSING = [np.ma.masked, np.ma.array(4.0, mask=True), None, pd.NA, pd.NaT]
 NOT_REAL = {
     "timedelta64": np.timedelta64(5, "ns"),
@@ -100,8 +104,8 @@ def test_whole_arrays_other_outputs_and_formulas_follow_the_same_rule():
     durations, search = np.array([5, 6], dtype="m8[ns]"), RandomSearch(max_evals=1)
     with pytest.raises(SimulationError, match="timedelta64"):
         search.fit(SimulationProblem(lambda x, rng: durations, [(0, 1)], 2))
-    outputs = {"f1": 1, "masked": np.ma.masked, "took": durations[0], "kept": 3}
-    with pytest.warns(DataWarning, match=r"\['took'\], which are not numbers"):
+    outputs = {"f1": 1, "masked": np.ma.masked, "took": durations[0], "kept": 3, "info": Strict()}
+    with pytest.warns(DataWarning, match=r"\['took', 'info'\], which are not numbers"):
         search.fit(SimulationProblem(lambda x, rng: outputs, [(0, 1)], 1))
     assert set(search.result_.observations) & set(outputs) == {"f1", "kept"}
     for value in (np.ma.masked, durations[0]):

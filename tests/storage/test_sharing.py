@@ -157,6 +157,7 @@ def subclass(name, demand):
                 lambda table: pd.Index(table["demand"]),
                 lambda table: pd.Categorical(table["site"]),
                 lambda table: table["site"].to_numpy(),
+                lambda table: np.array([(n, [0, 1]) for n in table["demand"]], "i8,(2,)f8"),
             )
         ),
         (calling(10), calling(99), "global DEMAND of helper"),

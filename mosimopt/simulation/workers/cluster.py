@@ -32,7 +32,7 @@ class Cluster(Pool):
 
     def __init__(self, client: Any, payload: bytes, timeout: float | None, is_timed: bool) -> None:
         self._client, self._name = client, f"mosimopt-{uuid.uuid4().hex}"
-        self._counted_at, self.size, self._is_halted = -_COUNT_SECONDS, 1, False
+        self._counted_at, self.size = -_COUNT_SECONDS, 1
         self._suspects: set[Task] = set()
         client.register_plugin(_Problem(payload, timeout), name=self._name)
         self._flag("guarded", is_timed)
@@ -48,9 +48,6 @@ class Cluster(Pool):
         self._client.set_metadata([self._name, "flags", name], value)
 
     def submit(self, call: Task) -> Any:
-        if self._is_halted:
-            self._is_halted = False
-            self._flag("halted", False)
         key = f"simulate-{uuid.uuid4().hex}"
         return self._client.submit(partial(_work, self._name, key, call), key=key)
 
@@ -66,9 +63,11 @@ class Cluster(Pool):
 
     def withdraw(self, futures: Iterable[Any]) -> None:
         """Have waiting tasks return at once. Cancelling would lose the calls that are running."""
-        self._is_halted = True
         with suppress(Exception):  # the client may have gone first
             self._flag("halted", True)
+
+    def resume(self) -> None:
+        self._flag("halted", False)
 
     def close(self) -> None:
         with suppress(Exception):

@@ -4,7 +4,7 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from concurrent.futures import Future
+from concurrent.futures import BrokenExecutor, Future
 from functools import partial
 
 from mosimopt.simulation.inbox import Inbox
@@ -40,6 +40,10 @@ class Pool(ABC):
             if not future.running():
                 future.cancel()
 
+    def resume(self) -> None:
+        """Let calls start again after :meth:`withdraw`."""
+        return
+
     def close(self) -> None:
         """End whatever was started for the run."""
         return
@@ -67,6 +71,8 @@ class PooledWorkers(Workers):
             return not (self._queue or self._in_flight or self._error)
 
     def submit(self, task: Task) -> None:
+        if self._is_halted:
+            self._pool.resume()
         with self._lock:
             self._is_halted = False
             self._queue.extend(task.part(number, 1) for number in range(task.n_calls))
@@ -111,7 +117,8 @@ class PooledWorkers(Workers):
 
     def _finish(self, call: Task, finished: Finished | None, error: BaseException | None) -> None:
         if error is not None or (self._halts_on_failure and finished and finished.has_failed):
-            self.halt()
+            # A broken executor fails its own futures, and is upset by any that were cancelled.
+            self.halt(withdraw=not isinstance(error, BrokenExecutor))
         with self._lock:
             if call not in self._in_flight:  # it was given up
                 return
@@ -124,12 +131,12 @@ class PooledWorkers(Workers):
             if not (self._queue and finished and finished.is_ordinary):
                 self._has_news.set()
 
-    def halt(self) -> None:
+    def halt(self, *, withdraw: bool = True) -> None:
         with self._lock:
             was_halted, self._is_halted = self._is_halted, True
             self._queue.clear()
             futures = [future for future in self._in_flight.values() if future is not None]
-        if not was_halted:
+        if withdraw and not was_halted:
             self._pool.withdraw(futures)
 
     def close(self) -> None:
