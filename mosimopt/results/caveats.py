@@ -91,7 +91,13 @@ def thin_outputs(names: list[str], e: Evidence) -> list[str]:
     """Say for which outputs too few values carry the mean for any level to hold."""
     is_thin = e.is_thin & ~e.is_exact & (e.n > 1)
     said = []
-    if (is_presumed := is_thin & e.is_two_valued).any():
+    is_unvaried = (e.se == 0).all(axis=0)
+    if (is_count := is_thin & e.is_two_valued & ~is_unvaried).any():
+        said.append(
+            f"Only 0 and 1 in very few calls: {listed(names, is_count)}. No promise holds if it "
+            "can be larger, as a count can."
+        )
+    if (is_presumed := is_thin & e.is_two_valued & is_unvaried).any():
         said.append(
             f"No event seen: {listed(names, is_presumed)}. The bounds are those of a 0/1 output, "
             "and no promise holds if an event can be larger."

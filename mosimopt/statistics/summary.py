@@ -25,6 +25,8 @@ _LEAST_FOR_OWN_SKEW = 8
 _SKEW_PER_VARIATION, _CALLS_TO_SHOW_SKEW = 5.0, 60
 #: No level can be held for a mean that rests on fewer values than this.
 _LEAST_CARRYING = 3
+#: Fewer calls than this that are all 0 or 1 may well come from a count.
+_LEAST_FOR_BINARY = 10
 #: Differences that vary by less than this share of the noise are constant but for rounding.
 _ROUNDING = 1e-9
 _SIDES = np.array([-1, 1])[:, None, None]
@@ -132,14 +134,17 @@ def _is_thin(every: Sample, description: Description) -> Array:
     The effective number of such values is ``sum(d)**2 / sum(d**2)`` (Kish 1965).
     """
     is_thin = np.zeros(len(description.is_formula), dtype=bool)
-    n = every.moments.n.sum(axis=0)
-    for end, is_bounded in zip(description.ends, description.is_declared[::-1], strict=True):
+    n, moments = every.moments.n.sum(axis=0), every.moments
+    # A sign that a few calls have kept is too weak to cut bounds by, but may well be the output's.
+    has_sign = [(moments.least >= 0).all(axis=0), (moments.greatest <= 0).all(axis=0)]
+    ends = np.where(np.isinf(description.ends) & has_sign, 0.0, description.ends)
+    for end, is_bounded in zip(ends, description.is_declared[::-1], strict=True):
         with np.errstate(invalid="ignore"):
             d = np.abs(every.values - end)
             n_carrying = np.nan_to_num(np.nansum(d, axis=0) ** 2 / np.nansum(d * d, axis=0))
         least = np.where(description.is_binary, 1, np.minimum(_LEAST_CARRYING, n / 2))
         is_thin |= np.isfinite(end) & ~is_bounded & (n_carrying < least)
-    return is_thin & ~description.is_formula
+    return (is_thin | (description.is_binary & (n < _LEAST_FOR_BINARY))) & ~description.is_formula
 
 
 def _unshown_skew(own: Moments, every: Sample) -> Array:

@@ -101,3 +101,14 @@ def test_looking_after_every_replication_is_paid_for():
     z = np.random.default_rng(0).normal(size=(1000, len(n))).cumsum(axis=1) / np.sqrt(n)
     assert (z > stats.norm.isf(0.05)).any(axis=1).mean() > 0.3
     assert 0.02 < (z > stats.norm.isf(anytime(0.05, n, 15))).any(axis=1).mean() < 0.065
+
+
+@pytest.mark.parametrize("name", ["Poisson", "share", "mostly 0"])
+def test_five_calls_either_hold_their_level_or_say_that_they_cannot(name):
+    kind, n_trials = KINDS[name], 400
+    z = np.random.default_rng(0).normal(size=5 * n_trials)
+    values = kind.draw(np.full(len(z), kind.mean), z).reshape(5, n_trials)
+    e = summarise(Sample(1, np.zeros(5), values), Description.of(np.zeros(n_trials, dtype=bool)))
+    down, up = reach(e, 0.025)
+    is_wrong = (e.mean - down > kind.mean) | (e.mean + up < kind.mean)
+    assert (is_wrong & ~e.is_thin).sum() <= stats.binom.isf(1e-3, n_trials, 0.05)
