@@ -4,7 +4,8 @@ import numpy as np
 
 from mosimopt.core.parameters import integer
 from mosimopt.core.types import Array
-from mosimopt.problems.truth import FRONT_SIZE, Formula
+from mosimopt.problems.surfaces import FRONT_SIZE
+from mosimopt.problems.truth import Formula
 
 
 class FonsecaFleming(Formula):

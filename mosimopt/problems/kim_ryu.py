@@ -6,7 +6,7 @@ import numpy as np
 
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array, RandomState
-from mosimopt.problems.truth import FRONT_SIZE
+from mosimopt.problems.surfaces import FRONT_SIZE
 from mosimopt.simulation.seeded import SeededProblem
 from mosimopt.simulation.streams import normals
 

@@ -12,7 +12,8 @@ from mosimopt.core.calls import Calls
 from mosimopt.core.names import label
 from mosimopt.core.screening import screened
 from mosimopt.core.types import Array, RandomState
-from mosimopt.problems.truth import dense_front, true_values
+from mosimopt.problems.surfaces import Surface
+from mosimopt.problems.truth import dense_front, true_surface, true_values
 from mosimopt.problems.wrapper import Wrapper
 from mosimopt.simulation import traits
 from mosimopt.simulation.outputs import OTHERS
@@ -62,6 +63,12 @@ class _Noise(Wrapper):
             sigma = np.reshape([_deviations(sigma(x), m, "objective") for x in X], (-1, m))
         out["F"] = self._disturb(out["F"], noise * sigma)
         out["G"] = self._disturb(out["G"], z[:, m:] * self.constraint_sigma)
+
+    def _states_truth(self) -> bool:
+        return True  # noise is added to what has none, and _true_values checks that
+
+    def _true_surface(self) -> Surface | None:
+        return true_surface(self.problem)
 
     def _true_values(self, X: Array) -> Array:
         return true_values(self.problem, X, probe=True)

@@ -6,17 +6,14 @@ from typing import Any
 
 import numpy as np
 from pymoo.core.problem import Problem
-from pymoo.util.reference_direction import UniformReferenceDirectionFactory
-from pymoo.util.reference_direction import get_partition_closest_to_points as partitions_for
 
 from mosimopt.core.dominance import nondominated
 from mosimopt.core.schema import read_schema, unwrapped
 from mosimopt.core.types import Array
+from mosimopt.problems.surfaces import FRONT_SIZE, Surface, directions, surface_of
 from mosimopt.simulation import traits
 from mosimopt.simulation.generators import Generators
 from mosimopt.simulation.seeded import SeededProblem, observe
-
-FRONT_SIZE = 10_000
 
 
 class UnknownTruth(ValueError):
@@ -35,6 +32,16 @@ class Formula(Problem):
     def expected(self, X: Any) -> Array:
         """Return the true objectives, one row a point."""
         return self._objectives(read_schema(self).space.codes(X))
+
+
+def states_truth(problem: Problem) -> bool:
+    """Whether :func:`true_values` is expected to answer. Nothing is simulated to find out."""
+    is_own = unwrapped(problem) is problem  # a wrapper of pymoo's has the truth of another problem
+    if is_own and hasattr(problem, "_true_values"):
+        return problem._states_truth()
+    if is_own and hasattr(problem, "expected"):
+        return not read_schema(problem).n_constr or hasattr(problem, "expected_constraints")
+    return traits.is_formula(problem) and not isinstance(problem, SeededProblem)
 
 
 def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
@@ -71,17 +78,24 @@ def _observe(problem: Problem, X: Array, seed: int) -> Array:
     return read_schema(problem).to_values(outputs)
 
 
+def true_surface(problem: Problem) -> Surface | None:
+    """Return the true front as a surface, if its formula is known."""
+    if unwrapped(problem) is problem and hasattr(problem, "_true_surface"):
+        return problem._true_surface()
+    return surface_of(problem)
+
+
 def dense_front(problem: Problem) -> Array | None:
     """Return a problem's minimised true front, as densely as it offers, or ``None``.
 
     pymoo caches the first front that it gives whatever the arguments, so its cache is avoided.
     """
+    if (surface := true_surface(problem)) is not None:
+        return surface.at(surface.sample())
     accepted = inspect.signature(problem._calc_pareto_front).parameters
     size: dict[str, Any] = {k: FRONT_SIZE for k in ("n_pareto_points", "n_points") if k in accepted}
     if "ref_dirs" in accepted and problem.n_obj > 1:
-        m = problem.n_obj
-        factory = UniformReferenceDirectionFactory(m, n_partitions=partitions_for(FRONT_SIZE, m))
-        size = {"ref_dirs": factory.do()}
+        size = {"ref_dirs": directions(problem.n_obj).copy()}
     if "use_cache" in inspect.signature(problem.pareto_front).parameters:
         size.update(use_cache=False, set_cache=False)
     else:

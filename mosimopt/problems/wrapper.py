@@ -6,7 +6,7 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.schema import read_schema
 from mosimopt.core.types import Array, RandomState
-from mosimopt.problems.truth import true_values
+from mosimopt.problems.truth import states_truth, true_values
 from mosimopt.simulation.outputs import OTHERS
 from mosimopt.simulation.pymoo_constraints import constraint_counts
 from mosimopt.simulation.seeded import SeededProblem, call_each, is_row_by_row
@@ -36,6 +36,9 @@ class Wrapper(SeededProblem):
         values, infeasible, out[OTHERS] = call_each(self.problem, X, seeds)
         out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
         out["infeasible"] = infeasible
+
+    def _states_truth(self) -> bool:
+        return states_truth(self.problem)
 
     def _true_values(self, X: Array) -> Array:
         return true_values(self.problem, X)
