@@ -1,6 +1,7 @@
 """Compare mosimopt's optimizers with NSGA-II on two noisy test problems."""
 
 import argparse
+import warnings
 from pathlib import Path
 
 from matplotlib.figure import Figure
@@ -35,15 +36,17 @@ def main(arguments: list[str] | None = None) -> None:
     if not options.output.parent.is_dir() or options.output.is_dir():
         parser.error(f"--output must be a file in a folder that exists, got '{options.output}'")
     try:
-        runs = compare(
-            OPTIMIZERS,
-            PROBLEMS,
-            n_runs=options.runs,
-            max_evals=options.max_evals,
-            n_checkpoints=1,
-            random_state=options.seed,
-            verbose=True,
-        )
+        with warnings.catch_warnings():  # no p-value is shown
+            warnings.filterwarnings("ignore", "No difference will be significant")
+            runs = compare(
+                OPTIMIZERS,
+                PROBLEMS,
+                n_runs=options.runs,
+                max_evals=options.max_evals,
+                n_checkpoints=1,
+                random_state=options.seed,
+                verbose=True,
+            )
     except ValueError as error:
         parser.error(str(error))
 

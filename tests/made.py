@@ -3,7 +3,8 @@
 import numpy as np
 
 from mosimopt import Result
-from mosimopt.comparison.table import Comparison, Record
+from mosimopt.comparison.record import Record
+from mosimopt.comparison.table import Comparison
 from mosimopt.core.schema import read_schema
 from mosimopt.core.search import Answer
 from mosimopt.problems import SimulationProblem
@@ -58,12 +59,31 @@ def made_run(scores, scorer="error", result=None):
     return Record(100 * len(scores), 0.0, result, history[-1][2], history)
 
 
-def made_comparison(runs, problem=None, name="toy", scorer="error", greater=False):
-    """Return a comparison on one problem, from a list of runs for each optimizer."""
-
+def _scorer(greater):
     def score(result, problem):
         raise AssertionError("A plot or a view must not score again.")
 
     score.greater_is_better = greater
+    return score
+
+
+def made_comparison(runs, problem=None, name="toy", scorer="error", greater=False):
+    """Return a comparison on one problem, from a list of runs for each optimizer."""
+    score = _scorer(greater)
     records = {(o, name, i): run for o, each in runs.items() for i, run in enumerate(each)}
     return Comparison(records, {name: problem or outline()}, {scorer: score}, list(range(100)))
+
+
+def made_scores(scores, optimizers=None, problems=None, greater=False):
+    """Return a comparison from final scores by optimizer, problem and run. NaN is a failed run."""
+    k, n, n_runs = np.shape(scores)
+    optimizers = optimizers or [f"o{i}" for i in range(k)]
+    problems = problems or [f"p{j}" for j in range(n)]
+    records = {
+        (optimizers[i], problems[j], run): Record(100, failure="boom")
+        if np.isnan(value)
+        else Record(100, scores={"error": value}, history=[(100, 100, {"error": value})])
+        for (i, j, run), value in np.ndenumerate(np.array(scores, dtype=float))
+    }
+    outlines = dict.fromkeys(problems, outline())
+    return Comparison(records, outlines, {"error": _scorer(greater)}, list(range(n_runs)))

@@ -15,7 +15,6 @@ from threadpoolctl import threadpool_limits
 from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
 from benchmarks.speed import timing
 from benchmarks.suites import build, case_names
-from mosimopt.core.dominance import is_feasible
 from mosimopt.core.schema import read_schema
 from mosimopt.metrics import FrontError
 from mosimopt.metrics.judge import Judge
@@ -128,8 +127,7 @@ def coverage(result: Any, problem: Any) -> float:
 def end_error(result: Any, problem: Any) -> float:
     """Return the most by which the truly feasible solutions miss an objective's best value."""
     judge = Judge(problem)
-    values = judge.values(result.X)
-    F, front = values[is_feasible(values, problem.n_obj), : problem.n_obj], judge.front
+    F, front = judge.objectives(result.X), judge.front
     return float(
         ((F.min(axis=0, initial=np.inf) - front.min(axis=0)) / np.ptp(front, axis=0)).max()
     )

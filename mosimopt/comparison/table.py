@@ -1,37 +1,29 @@
 """The outcome of a comparison."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from pymoo.core.problem import Problem
 
+from mosimopt.comparison.jobs import unscored
+from mosimopt.comparison.latex import latex_table
+from mosimopt.comparison.ranking import rank
+from mosimopt.comparison.record import Key, Record
+from mosimopt.comparison.scoring import Panel, Scoring, pass_on_warnings
+from mosimopt.comparison.standing import Standing
 from mosimopt.comparison.view import comparison_view
+from mosimopt.core.names import counted, position, printable
 from mosimopt.core.parameters import number
-from mosimopt.results.result import Result
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import ConfidenceWarning, DataWarning
+from mosimopt.metrics.adapters import as_scorer, direction
+from mosimopt.metrics.base import is_pooled
 from mosimopt.results.view import View
-from mosimopt.statistics.intervals import median_interval
-from mosimopt.statistics.significance import pairwise_p
 
-Key = tuple[str, str, int]
 _KEYS = ["optimizer", "problem", "run"]
 _SUMMARY = ["problem", "scorer", "optimizer", "n_runs", "median", "low", "high", "best", "p_value"]
-RESERVED_COLUMNS = frozenset([*_KEYS, "n_evals", "fit_time", "budget"])
-
-
-@dataclass(eq=False)
-class Record:
-    """One run. Each entry of ``history`` is a budget, the calls spent by then, and scores."""
-
-    n_evals: int = 0
-    fit_time: float = np.nan
-    result: Result | None = None
-    scores: dict[str, float] = field(default_factory=dict)
-    history: list[tuple[int, int, dict[str, float]]] = field(default_factory=list)
-    failure: str = ""
-    warnings: list[str] = field(default_factory=list)
 
 
 class Comparison:
@@ -58,8 +50,11 @@ class Comparison:
         problems: dict[str, Problem],
         scoring: dict[str, Any],
         seeds: list[int],
+        n_jobs: int | None = None,
     ) -> None:
         self._records = records
+        self._n_jobs = n_jobs
+        self._optimizers = list(dict.fromkeys(key[0] for key in records))
         self.problems = problems
         self.scoring = scoring
         self.seeds = seeds
@@ -79,10 +74,39 @@ class Comparison:
         return self._view().html()
 
     def _view(self) -> View:
-        empty = sum(not result.feasible for result in self.results.values())
-        return comparison_view(
-            self.summary(), self.failures, self.scoring, len(self._records), empty
-        )
+        standings = {name: self._standings(name) for name in self.scoring}
+        return comparison_view(self._records, standings, {n: self._about(n) for n in standings})
+
+    def _standings(self, name: str) -> dict[str, Standing]:
+        """Return how the optimizers stand under a scorer, on each problem that has runs."""
+        runs: dict[str, dict[str, dict[int, Record]]] = {}
+        for (optimizer, problem, run), record in self._records.items():
+            runs.setdefault(problem, {}).setdefault(optimizer, {})[run] = record
+        scorer = as_scorer(self.scoring[name])
+        return {problem: Standing.of(each, name, scorer) for problem, each in runs.items()}
+
+    def _about(self, name: str) -> str:
+        """Say which way a scorer points, and whether its front comes from these runs."""
+        given = self.scoring[name]
+        pooled = [p for p in self.problems if is_pooled(as_scorer(given)._on(p, self.problems))]
+        where = "" if len(pooled) == len(self.problems) else f" on {pooled}"
+        origin = f", against a front pooled from these runs{where}" if pooled else ""
+        return direction(given) + origin
+
+    def _warn(self) -> None:
+        """Pass on the runs' warnings, and say where a score tells nothing or may mislead."""
+        pass_on_warnings(self._records)
+        for name in self.scoring:
+            where: dict[tuple[str, type[Warning]], list[str]] = {}
+            for problem, standing in self._standings(name).items():
+                if standing.blindness and len(standing.optimizers) > 1:
+                    words = f"cannot tell the optimizers apart: {standing.blindness}"
+                    where.setdefault((words, DataWarning), []).append(problem)
+                if standing.caveat:
+                    words = f"is uncertain: {standing.caveat}"
+                    where.setdefault((words, ConfidenceWarning), []).append(problem)
+            for (words, category), problems in where.items():
+                warn(f"On {problems}, the score {name!r} {words}.", category)
 
     def to_frame(self, *, history: bool = False) -> pd.DataFrame:
         """Return one row a run: optimizer, problem, run, n_evals, fit_time and the scores.
@@ -99,7 +123,7 @@ class Comparison:
         rows: list[tuple[Any, ...]]
         if history:
             columns = ["budget", "n_evals"]
-            rows = [(*key, *entry) for key, r in runs for entry in r.history]
+            rows = [(*key, *entry) for key, r in runs for entry in r.history if not r.failure]
         else:
             columns = ["n_evals", "fit_time"]
             rows = [(*key, r.n_evals, r.fit_time, r.scores) for key, r in runs]
@@ -121,36 +145,112 @@ class Comparison:
         DataFrame
             ``n_runs`` counts the scored runs. ``low`` and ``high`` bound a distribution-free
             interval for the ``median``; they are NaN with too few runs (below 6 at 95%).
-            ``best`` marks the best median. ``p_value`` is from a two-sided Wilcoxon signed-rank
-            test against it on paired seeds, with Holm's correction over all pairs of optimizers,
-            since the data have picked the best.
+            ``best`` marks the best median, unless all have it or the score cannot tell them apart.
+            ``p_value`` is from a two-sided Wilcoxon signed-rank test against it on paired seeds,
+            with Holm's correction over all pairs of optimizers, since the data have picked the
+            best. Where scores rest on fresh replications, the intervals and p-values allow for
+            the bias that their noise causes.
         """
         number(0, 1).check("confidence", confidence)
-        rows = []
-        for problem, runs in self.to_frame().groupby("problem", sort=False):
-            for name, scorer in self.scoring.items():
-                table = runs.pivot(index="run", columns="optimizer", values=name)
-                table = table[runs["optimizer"].unique()]
-                greater = getattr(scorer, "greater_is_better", False)
-                rows += [(problem, name, *row) for row in _ranking(table, greater, confidence)]
+        standings, rows = {name: self._standings(name) for name in self.scoring}, []
+        for problem in dict.fromkeys(key[1] for key in self._records):
+            for name in self.scoring:
+                s = standings[name][problem]
+                columns = (s.n_runs, s.medians, *s.intervals(confidence), s.has_best_median)
+                each = zip(s.optimizers, *columns, s.p_values, strict=True)
+                rows += [(problem, name, *row) for row in each]
         return pd.DataFrame(rows, columns=_SUMMARY)
 
+    def ranking(self, scorer: str | None = None) -> pd.DataFrame:
+        """Rank the optimizers across the problems (Demšar 2006).
 
-def _ranking(table: pd.DataFrame, greater_is_better: bool, confidence: float) -> list[tuple]:
-    """Summarise a table with one row a seed and one column an optimizer."""
-    scores = table.to_numpy(dtype=float).T
-    found = [row[~np.isnan(row)] for row in scores]
-    medians = np.array([np.median(row) if len(row) else np.nan for row in found])
-    best = int(np.argsort(-medians if greater_is_better else medians, kind="stable")[0])
-    p = pairwise_p(scores)[best]
-    return [
-        (
-            name,
-            len(row),
-            median,
-            *median_interval(row, confidence),
-            median == medians[best],
-            p_value,
-        )
-        for name, row, median, p_value in zip(table, found, medians, p, strict=True)
-    ]
+        A warning says so if there are too few problems for any p-value to be under 0.05.
+
+        Parameters
+        ----------
+        scorer : str, optional
+            Its name in the comparison. The default is the first.
+
+        Returns
+        -------
+        DataFrame
+            One row an ``optimizer``, the best first. ``mean_rank`` averages the rank of its median
+            over the problems, and ``wins`` counts those on which it alone has the best. ``p_value``
+            is from a signed-rank test of its ranks against those of the first row, with Holm's
+            correction over all pairs. Since the problems share their seeds, the difference must
+            also show across the runs, if there are enough of them to test that.
+
+        Examples
+        --------
+        >>> from mosimopt import RandomSearch, compare
+        >>> from mosimopt.problems import AdditiveNoise, FonsecaFleming
+        >>> optimizers = {"few": RandomSearch(n_replications=50), "many": RandomSearch()}
+        >>> problems = {f"sigma {s}": AdditiveNoise(FonsecaFleming(1), s / 1000) for s in range(6)}
+        >>> runs = compare(optimizers, problems, n_runs=6, max_evals=100, random_state=0)
+        >>> runs.ranking()
+          optimizer  mean_rank  wins  p_value
+        0      many        1.0     6      NaN
+        1       few        2.0     0  0.03125
+        """
+        name = named_or_first(scorer, self.scoring, "scorer")
+        table, notices = rank(self._standings(name), self._optimizers)
+        for notice in notices:
+            warn(*notice)
+        return table
+
+    def to_latex(self, scorer: str | None = None) -> str:
+        """Return the summary as a LaTeX table of problems by optimizers, which needs no package.
+
+        Each cell has the median above its 95% interval. The best median is bold, and those that
+        are not significantly worse are underlined. Where none is significantly worse, none is bold,
+        and the caption says why. With several problems, the last row has the mean ranks.
+
+        Parameters
+        ----------
+        scorer : str, optional
+            Its name in the comparison. The default is the first.
+        """
+        name = named_or_first(scorer, self.scoring, "scorer")
+        if not (standings := self._standings(name)):
+            raise ValueError("No run was finished, so there is no table.")
+        calls = counted(max(record.n_evals for record in self._records.values()), "simulator call")
+        n_runs = counted(len({key[2] for key in self._records}), "run")
+        title = f"Median {printable(name)} ({self._about(name)}) of {n_runs} with up to {calls}"
+        return latex_table(standings, self._optimizers, title)
+
+    def rescore(self, scoring: Scoring) -> "Comparison":
+        """Return a comparison of the same runs under other scorers. No optimizer is fitted again.
+
+        Replications that earlier scorers made are used again, and new ones go to the runs'
+        journals. A function is given results without their history and observations.
+
+        Parameters
+        ----------
+        scoring : dict of str to scorer
+            As in :func:`compare`.
+
+        Examples
+        --------
+        >>> from mosimopt import RandomSearch, compare
+        >>> from mosimopt.metrics import IGDPlus
+        >>> from mosimopt.problems import FonsecaFleming
+        >>> runs = compare({"r": RandomSearch()}, {"ff": FonsecaFleming()}, n_runs=1, max_evals=99)
+        >>> runs.rescore({"igd": IGDPlus(front="pooled")}).to_frame()["igd"].tolist()
+        [0.0]
+        """
+        panel = Panel(scoring, self.problems)
+        records = {key: unscored(record) for key, record in self._records.items()}
+        jobs = {key: panel.job(key, r) for key, r in records.items() if r.result is not None}
+        if budgets := {entry[0] for record in records.values() for entry in record.history}:
+            panel.warn_of_cost(len(budgets), max(budgets), paid=self.scoring.values())
+        scored = panel.carry_out(jobs, self._n_jobs)
+        kept = {key: scored.get(key, r) for key, r in records.items() if key in scored or r.failure}
+        comparison = Comparison(kept, self.problems, dict(scoring), self.seeds, self._n_jobs)
+        comparison._warn()
+        return comparison
+
+
+def named_or_first(name: Any, names: Iterable[Any], parameter: str) -> Any:
+    """Return the name if it is one of ``names``, or the first of them if none is given."""
+    known = list(names)
+    return known[0 if name is None else position(name, known, parameter)]

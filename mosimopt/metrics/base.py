@@ -1,18 +1,35 @@
 """The base classes of scorers."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from pymoo.core.problem import Problem
 
-from mosimopt.core.dominance import is_feasible
+from mosimopt.core.dominance import is_feasible, nondominated
 from mosimopt.core.parameters import RANDOM_STATE, integer, one_of
+from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array, RandomState
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.metrics.judge import Judge
-from mosimopt.results.result import Result, has_result, result_of
+from mosimopt.metrics.reference import Reference
+from mosimopt.results.result import Result, has_result, is_from_pymoo, result_of
+
+#: The number of solutions in an answer, for an estimate of the calls that scoring will make.
+USUAL_SOLUTIONS = 20
+NOTHING_FEASIBLE = "no solution is feasible"
+_FRONT_WORDS = "an array, 'pooled', or a dict of those by problem"
+
+
+class Score(NamedTuple):
+    """A value, with the reason if it cannot be told from other values that have that reason."""
+
+    value: float
+    doubt: str = ""
 
 
 class Scorer(ABC):
@@ -21,18 +38,31 @@ class Scorer(ABC):
     greater_is_better: ClassVar[bool] = False
     #: Whether the entries of a history, which have no regions, can be scored.
     _scores_history: ClassVar[bool] = True
+    #: The least and the greatest value that a score can take.
+    _range: ClassVar[tuple[float, float]] = (0.0, np.inf)
 
     def __call__(self, optimizer_or_result: Any, problem: Problem) -> float:
         """Score a fitted optimizer, or its result, on the problem that it was fitted to."""
-        judge = Judge(problem)
+        judge = Judge.of(problem)
         self._check(judge)
-        return self._score(result_of(optimizer_or_result), judge)
+        return self._score(result_of(optimizer_or_result), judge).value
+
+    def _on(self, name: str, names: Collection[str]) -> Self:
+        """Return the scorer for one of a comparison's problems."""
+        return self
 
     def _check(self, judge: Judge) -> None:  # noqa: B027
         """Refuse a problem that cannot be scored, without simulating."""
 
+    def _n_designs(self, judge: Judge, n_answers: int, max_evals: int) -> int:
+        """Estimate how many designs need true values, for a run with this many answers."""
+        return 0
+
+    def _prepare(self, results: Sequence[Result], judge: Judge) -> None:  # noqa: B027
+        """Make in one go the fresh replications that scoring these results will need."""
+
     @abstractmethod
-    def _score(self, result: Result, judge: Judge) -> float: ...
+    def _score(self, result: Result, judge: Judge) -> Score: ...
 
 
 @dataclass(kw_only=True, eq=False)
@@ -44,27 +74,33 @@ class FrontScorer(Scorer):
     on : {"true", "estimated"}, default="true"
         ``"true"`` judges the true objectives at ``X``, leaving out solutions that are in truth
         infeasible. ``"estimated"`` judges ``F``.
-    front : array, optional
+    front : array, "pooled" or dict, optional
         The reference front in the user's own signs. The default is the problem's true front.
+        In a comparison, ``"pooled"`` takes for each problem the non-dominated values of all its
+        runs, and a dict gives a front, ``"pooled"`` or ``None`` for each problem's name.
     n_replications : int, default=100
         Fresh replications of each solution where the truth has no closed form. Ten are enough
         if no output varies. They are not counted in any budget.
     random_state : int, Generator or None, default=0
-        Seeds those replications.
+        Seeds those replications. In a comparison it is combined with each run's seed.
     """
 
     on: Literal["true", "estimated"] = "true"
-    front: ArrayLike | None = field(default=None, repr=False)
+    front: ArrayLike | Mapping[str, Any] | None = field(default=None, repr=False)
     n_replications: int = field(default=100, repr=False)
     random_state: RandomState = field(default=0, repr=False)
 
     #: The score of a result that holds no solution.
     _score_of_nothing: ClassVar[float] = np.inf
+    #: The parameters that may be a dict by problem.
+    _by_problem: ClassVar[tuple[str, ...]] = ("front",)
 
     def __post_init__(self) -> None:
         one_of("true", "estimated").check("on", self.on)
         integer(1).check("n_replications", self.n_replications)
         RANDOM_STATE.check("random_state", self.random_state)
+        if isinstance(self.front, str) and not is_pooled(self):
+            raise ValueError(f"front must be {_FRONT_WORDS}, got {self.front!r}.")
         if self.front is not None and not self._needs_front():
             raise ValueError(f"{self!r} uses no reference front, so front= has no effect.")
 
@@ -75,62 +111,143 @@ class FrontScorer(Scorer):
         *,
         front: ArrayLike | None = None,
     ) -> float:
-        """Score a fitted optimizer, a result, or a bare array of objective vectors.
+        """Score a fitted optimizer, a result, what pymoo's ``minimize`` returns, or an array.
 
-        A bare array is taken to be in the signs of ``problem``, and as minimised without one.
+        A bare array of objective vectors is taken to be in the signs of ``problem``, and as
+        minimised without one.
         """
         if front is not None:
             return replace(self, front=front)(optimizer_or_result, problem)
         source = optimizer_or_result
-        judge = None if problem is None else Judge(problem)
-        if has_result(source):
-            return self._score(result_of(source), judge)
-        F = _matrix(source, "F", None if judge is None else judge.schema.n_obj)
-        signs = np.ones(F.shape[1]) if judge is None else judge.schema.signs[: F.shape[1]]
-        return self._measure_if_any(F * signs, self._reference(judge, signs), signs)
+        judge = None if problem is None else Judge.of(problem)
+        if has_result(source) or is_from_pymoo(source):
+            score = self._score(result_of(source), judge)
+        else:
+            score = self._score_array(source, judge)
+        if score.doubt not in ("", NOTHING_FEASIBLE):
+            warn(f"{type(self).__name__} is {score.value:.3g}, but {score.doubt}.", DataWarning)
+        return score.value
+
+    def _on(self, name: str, names: Collection[str]) -> Self:
+        changes = {
+            parameter: entry_for(name, names, given, parameter)
+            for parameter in self._by_problem
+            if isinstance(given := getattr(self, parameter), Mapping)
+        }
+        return replace(self, **changes) if changes else self
+
+    def _pooling(self, runs: Sequence[tuple[Result, Judge]]) -> Self:
+        """Return the scorer with the non-dominated values of the runs as its front."""
+        schema = runs[0][1].schema
+        F = np.unique(np.vstack([self._objectives(*run) for run in runs]), axis=0)
+        front = F[nondominated(F)] if len(F) else np.zeros((1, schema.n_obj))  # none is measured
+        return replace(self, front=front * schema.signs[: schema.n_obj])
 
     def _check(self, judge: Judge) -> None:
-        self._reference(judge, judge.schema.signs[: judge.schema.n_obj])
+        if not is_pooled(self):
+            self._reference(judge, judge.schema.signs[: judge.schema.n_obj])
 
-    def _score(self, result: Result, judge: Judge | None) -> float:
+    def _n_designs(self, judge: Judge, n_answers: int, max_evals: int) -> int:
+        space = judge.schema.space
+        n_listed = len(space.level_of) if isinstance(space, DesignSpace) else max_evals
+        return min(USUAL_SOLUTIONS * n_answers, n_listed, max_evals) if self.on == "true" else 0
+
+    def _prepare(self, results: Sequence[Result], judge: Judge) -> None:
+        if self.on == "true" and judge.simulates:
+            X = np.concatenate([result.X for result in results])
+            judge.values(X, self.n_replications, self.random_state)
+
+    def _score(self, result: Result, judge: Judge | None) -> Score:
         m = result._schema.n_obj
         signs = result._schema.signs[:m]
         if judge is not None and judge.schema.n_obj != m:
             raise ValueError(f"The result has {m} objectives, the problem {judge.schema.n_obj}.")
         front = self._reference(judge, signs)
+        return self._scored(self._objectives(result, judge), front, signs)
+
+    def _score_array(self, values: Any, judge: Judge | None) -> Score:
+        F = _matrix(values, "F", None if judge is None else judge.schema.n_obj)
+        signs = np.ones(F.shape[1]) if judge is None else judge.schema.signs[: F.shape[1]]
+        front = self._reference(judge, signs)
+        score = self._scored(F * signs, front, signs)
+        if len(F) and (signs < 0).any() and self._looks_minimised(F, front, signs):
+            return score._replace(
+                doubt="the array seems to hold the maximised objectives negated, as pymoo's res.F "
+                "does. An array is read in the problem's own signs, so pass res itself"
+            )
+        return score
+
+    def _objectives(self, result: Result, judge: Judge | None) -> Array:
+        """Return the minimised objectives that are scored, of the feasible solutions."""
         if self.on == "estimated":
-            values = result._answer.mean
-        elif judge is None:
+            values, m = result._answer.mean, result._schema.n_obj
+            return values[is_feasible(values, m), :m]
+        if judge is None:
             raise ValueError(
                 f"{type(self).__name__} judges true values, so it needs the problem: call "
                 "scorer(result, problem), or pass on='estimated'."
             )
-        else:
-            values = judge.values(result.X, self.n_replications, self.random_state)
-        return self._measure_if_any(values[is_feasible(values, m), :m], front, signs)
+        return judge.objectives(result.X, self.n_replications, self.random_state)
 
-    def _reference(self, judge: Judge | None, signs: Array) -> Array:
-        """Return the minimised reference front, or an empty one if none is needed."""
+    def _reference(self, judge: Judge | None, signs: Array) -> Reference:
+        """Return the reference front, which is empty if none is needed."""
         if not self._needs_front():
-            return np.empty((0, len(signs)))
+            return Reference(np.empty((0, len(signs))))
+        if is_pooled(self):
+            raise ValueError("front='pooled' needs the runs of compare. Here, pass an array.")
         if self.front is not None:
-            front = _matrix(self.front, "front", len(signs))
+            front = _matrix(for_one_problem(self.front, "front"), "front", len(signs))
             if not len(front):
                 raise ValueError("front is empty.")
-            return front * signs
+            return Reference(front * signs, is_whole=judge is not None and judge.is_discrete)
         if judge is None:
             raise ValueError(f"{type(self).__name__} needs a true front. Pass front= or a problem.")
-        return judge.front
+        return judge.reference
 
-    def _measure_if_any(self, F: Array, front: Array, signs: Array) -> float:
-        return float(self._measure(F, front, signs)) if len(F) else self._score_of_nothing
+    def _scored(self, F: Array, front: Reference, signs: Array) -> Score:
+        if not len(F):
+            return Score(self._score_of_nothing, NOTHING_FEASIBLE)
+        return self._measure(F, front, signs)
+
+    def _looks_minimised(self, F: Array, front: Reference, signs: Array) -> bool:
+        """Whether an array fits the front far better as it is than in the user's signs."""
+        if not len(front.points):
+            return False
+        low, high = front.points.min(axis=0), front.points.max(axis=0)
+        as_is, turned = (np.abs(G - np.clip(G, low, high))[:, signs < 0] for G in (F, F * signs))
+        return bool(2 * as_is.sum() < turned.sum())
 
     def _needs_front(self) -> bool:
         return True
 
     @abstractmethod
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
         """Score minimised vectors. ``signs`` turns a parameter in the user's signs likewise."""
+
+
+def is_pooled(scorer: Any) -> bool:
+    """Tell whether a scorer takes its front from all the runs of a comparison."""
+    return isinstance(front := getattr(scorer, "front", None), str) and front == "pooled"
+
+
+def entry_for(name: str, names: Collection[str], given: Mapping[str, Any], parameter: str) -> Any:
+    """Return one problem's entry of a parameter that has one for each problem's name."""
+    if set(given) != set(names):
+        raise ValueError(
+            f"{parameter} needs an entry for each of the problems {list(names)}, but has entries "
+            f"for {list(given)}."
+        )
+    return given[name]
+
+
+def for_one_problem(given: Any, parameter: str) -> Any:
+    """Return a parameter's value, and refuse a dict by problem."""
+    if isinstance(given, Mapping):
+        raise ValueError(
+            f"{parameter} is a dict, whose keys name the problems of compare. To score one "
+            "result, pass that problem's values alone, in the order of its objectives."
+        )
+    return given
 
 
 def _matrix(values: Any, name: str, n_obj: int | None) -> Array:

@@ -1,26 +1,25 @@
 """Quality indicators that respect dominance."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import moocore
 import numpy as np
 from numpy.typing import ArrayLike
 
 from mosimopt.core.types import Array
-from mosimopt.metrics.base import FrontScorer
+from mosimopt.metrics.base import FrontScorer, Score, for_one_problem
 from mosimopt.metrics.judge import Judge
+from mosimopt.metrics.reference import Reference
+
+NO_VOLUME = "no solution is better than the reference point in every objective"
 
 
 def _igd_plus(F: Array, front: Array) -> float:
     if F.shape[1] == 1:
         return np.maximum(F.min() - front, 0).mean()
     return moocore.igd_plus(F, ref=front)
-
-
-def _ranges(front: Array) -> Array:
-    spread = np.ptp(front, axis=0)
-    return np.where(spread > 0, spread, 1.0)
 
 
 class IGDPlus(FrontScorer):
@@ -30,8 +29,8 @@ class IGDPlus(FrontScorer):
     point. Smaller is better.
     """
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
-        return _igd_plus(F, front)
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        return Score(float(_igd_plus(F, front.points)))
 
 
 class FrontError(FrontScorer):
@@ -47,9 +46,13 @@ class FrontError(FrontScorer):
     0.5
     """
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
-        F, front = F / _ranges(front), front / _ranges(front)
-        return max(_igd_plus(-front, -F), _igd_plus(F, front))  # GD+ is IGD+ in the mirror
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        units = front.ranges
+        found, points = F / units, front.points / units
+        gaps, excess = _igd_plus(found, points), _igd_plus(-points, -found)  # GD+ is IGD+ mirrored
+        if excess > gaps:  # it may come from the spaces between the front's points
+            excess = _igd_plus(-np.vstack([points, front.nearest(F, units) / units]), -found)
+        return Score(float(max(gaps, excess)))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -58,9 +61,10 @@ class Hypervolume(FrontScorer):
 
     Parameters
     ----------
-    reference_point : sequence, optional
+    reference_point : sequence or dict, optional
         The worst corner of the volume, in the user's own signs. The default lies a tenth of the
-        true front's range beyond its worst values.
+        true front's range beyond its worst values. In a comparison, a dict gives a point or
+        ``None`` for each problem's name.
 
     Examples
     --------
@@ -69,28 +73,40 @@ class Hypervolume(FrontScorer):
     3.0
     """
 
-    reference_point: ArrayLike | None = None
+    reference_point: ArrayLike | Mapping[str, Any] | None = None
 
     greater_is_better: ClassVar[bool] = True
     _score_of_nothing: ClassVar[float] = 0.0
+    _by_problem: ClassVar[tuple[str, ...]] = ("front", "reference_point")
 
     def _needs_front(self) -> bool:
-        return self.reference_point is None
+        return self.reference_point is None or isinstance(self.reference_point, Mapping)
 
-    def _reference(self, judge: Judge | None, signs: Array) -> Array:
+    def _reference(self, judge: Judge | None, signs: Array) -> Reference:
         if self.reference_point is not None:
-            point = np.asarray(self.reference_point, dtype=float)
+            given = for_one_problem(self.reference_point, "reference_point")
+            point = np.asarray(given, dtype=float)
             if point.shape != signs.shape or not np.isfinite(point).all():
                 raise ValueError(
                     f"reference_point needs {len(signs)} finite values, got {point.tolist()}."
                 )
         return super()._reference(judge, signs)
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
+    def _looks_minimised(self, F: Array, front: Reference, signs: Array) -> bool:
         if self.reference_point is None:
-            corner = front.max(axis=0) + 0.1 * _ranges(front)
-        else:
-            corner = np.asarray(self.reference_point, dtype=float) * signs
+            return super()._looks_minimised(F, front, signs)
+        corner = self._corner(front, signs)
+        return bool((corner > F).all(axis=1).any() and not (corner > F * signs).all(axis=1).any())
+
+    def _corner(self, front: Reference, signs: Array) -> Array:
+        if self.reference_point is None:
+            return front.points.max(axis=0) + 0.1 * front.ranges
+        return np.asarray(self.reference_point, dtype=float) * signs
+
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        corner = self._corner(front, signs)
+        if not (corner > F).all(axis=1).any():
+            return Score(0.0, NO_VOLUME)
         if F.shape[1] == 1:
-            return max(corner[0] - F.min(), 0.0)
-        return moocore.hypervolume(F, ref=corner)
+            return Score(float(corner[0] - F.min()))
+        return Score(float(moocore.hypervolume(F, ref=corner)))

@@ -1,50 +1,92 @@
 """The truth about one problem, as scorers need it."""
 
 import copy
-from dataclasses import dataclass
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cached_property
-from typing import ClassVar
 
 import numpy as np
 from pymoo.core.problem import Problem
 
-from mosimopt.core.calls import Purpose
+from mosimopt.core.dominance import is_feasible
 from mosimopt.core.schema import read_schema
+from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array, RandomState
-from mosimopt.decisions.confirmation import Replications
-from mosimopt.problems.truth import UnknownTruth, dense_front, true_values
+from mosimopt.metrics.reference import Reference
+from mosimopt.metrics.replications import FreshReplications
+from mosimopt.problems.truth import (
+    UnknownTruth,
+    dense_front,
+    states_truth,
+    true_surface,
+    true_values,
+)
 from mosimopt.simulation import traits
-from mosimopt.simulation.streams import root_seed
 
-_TRIAL_REPLICATIONS = 10
-
-
-@dataclass(kw_only=True, eq=False, repr=False)
-class _Scoring(Replications):
-    _purpose: ClassVar[Purpose] = "scoring"
+_PRESIDING: ContextVar["Judge | None"] = ContextVar("judge", default=None)
 
 
 class Judge:
-    """Gives a problem's true values and front, minimised. It estimates no point twice."""
+    """Gives a problem's true values and front, minimised.
+
+    ``part`` picks the fresh replications that are averaged. ``squares`` is ``None`` until some
+    have been. It then has, for each output, the sum over designs of the largest squared deviation
+    from the mean, and below it the sum of all squared deviations.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
         self.schema = read_schema(problem)
-        self._estimates: dict[tuple[int, int], dict[bytes, Array]] = {}
+        self.replications = FreshReplications()
+        self.part = slice(None)
+        self.squares: Array | None = None
+        self._exact: dict[bytes, Array] = {}
 
-    def fresh(self) -> "Judge":
-        """Return a judge that shares the front, but no estimates."""
+    @classmethod
+    def of(cls, problem: Problem) -> "Judge":
+        """Return the judge of the run that a comparison is scoring, or else a new one."""
+        judge = _PRESIDING.get()
+        return judge if judge is not None and judge.problem is problem else cls(problem)
+
+    def of_run(self, replications: FreshReplications) -> "Judge":
+        """Return a judge with the same front, and the replications of one run."""
         other = copy.copy(self)
-        other._estimates = {}
+        other.replications, other._exact = replications, {}
         return other
 
+    @contextmanager
+    def presiding(self, part: slice = slice(None)) -> Iterator["Judge"]:
+        """Yield a judge for one score. Scorers that a user's function calls get it too."""
+        other = copy.copy(self)
+        other.part, other.squares = part, None
+        token = _PRESIDING.set(other)
+        try:
+            yield other
+        finally:
+            _PRESIDING.reset(token)
+            if "reference" in vars(other):
+                self.reference = other.reference
+
+    @property
+    def simulates(self) -> bool:
+        """Whether true values will have to be estimated by fresh replications."""
+        return not states_truth(self.problem)
+
+    @property
+    def is_discrete(self) -> bool:
+        """Whether the problem has only finitely many designs."""
+        space = self.schema.space
+        return isinstance(space, DesignSpace) or bool(space.is_discrete.all())
+
     @cached_property
-    def front(self) -> Array:
-        """The dense true front."""
+    def reference(self) -> Reference:
+        """The true front."""
         name = traits.identity(self.problem)
         advice = (
             "Pass front= to the scorer, or use one that needs no front. In compare, that is for "
-            "example scoring={'volume': mosimopt.metrics.Hypervolume(reference_point=[...])}."
+            "example scoring={'error': mosimopt.metrics.FrontError(front='pooled')}, or "
+            "Hypervolume(reference_point=[...])."
         )
         try:
             front = dense_front(self.problem)
@@ -52,7 +94,12 @@ class Judge:
             raise ValueError(f"The true front of {name} is not known: {error}. {advice}") from error
         if front is None or not len(front):
             raise ValueError(f"The true front of {name} is not known. {advice}")
-        return front
+        return Reference(front, true_surface(self.problem), is_whole=self.is_discrete)
+
+    @property
+    def front(self) -> Array:
+        """Dense points of the true front."""
+        return self.reference.points
 
     def values(self, X: Array, n_replications: int = 100, random_state: RandomState = 0) -> Array:
         """Return true objectives and constraints, estimated afresh if there is no closed form.
@@ -62,41 +109,39 @@ class Judge:
         if not len(X):
             return np.empty((0, self.schema.n_values))
         points = self.schema.space.encode(X)
-        try:
-            return (
-                true_values(self.problem, self.schema.space.decode(points))
-                * self.schema.value_signs
-            )
-        except UnknownTruth:
-            pass
-        seed = root_seed(random_state)
-        known = self._estimates.setdefault((n_replications, seed), {})
-        new = {row.tobytes(): row for row in points if row.tobytes() not in known}
-        if new:
-            means = self._estimate(np.array(list(new.values())), n_replications, seed + len(known))
-            known.update(zip(new, means, strict=True))
-        return np.array([known[row.tobytes()] for row in points])
+        if not self.replications.n_calls:
+            try:
+                return self._in_closed_form(points)
+            except UnknownTruth:
+                pass
+        values = self.replications.of(
+            self.problem, self.schema, points, n_replications, random_state
+        )
+        means = _means(values)
+        squares = np.nan_to_num(values - means[:, None]) ** 2
+        sums = np.array([squares.max(axis=1).sum(axis=0), squares.sum(axis=(0, 1))])
+        self.squares = sums if self.squares is None else self.squares + sums
+        if self.part == slice(None):
+            return means
+        of_part = _means(values[:, self.part])
+        return np.where(np.isnan(of_part), means, of_part)
 
-    def _estimate(self, points: Array, n_replications: int, seed: int) -> Array:
-        """Average fresh replications, stopping after a few if no output varies at all."""
-        total, count = np.zeros((len(points), 1)), np.zeros((len(points), 1))
-        first = min(n_replications, _TRIAL_REPLICATIONS)
-        for stage, n in enumerate((first, n_replications - first)):
-            if n == 0:
-                break
-            scoring = _Scoring(
-                points=points,
-                n_replications=n,
-                max_evals=n * len(points),
-                random_state=2 * seed + stage,
-                on_error="skip",
-            )
-            result = scoring.fit(self.problem).result_
-            if result.stop_reason == "interrupted":
-                raise KeyboardInterrupt
-            answer = result._answer
-            if stage == 0 and not np.nan_to_num(answer.se).any() and not result.n_failed:
-                return answer.mean
-            weights = answer.n_replications[:, None]
-            total, count = total + np.where(weights > 0, answer.mean, 0) * weights, count + weights
-        return total / np.where(count, count, np.nan)
+    def objectives(
+        self, X: Array, n_replications: int = 100, random_state: RandomState = 0
+    ) -> Array:
+        """Return the true objectives of the points that are in truth feasible."""
+        values, m = self.values(X, n_replications, random_state), self.schema.n_obj
+        return values[is_feasible(values, m), :m]
+
+    def _in_closed_form(self, points: Array) -> Array:
+        if (key := points.tobytes()) not in self._exact:
+            X = self.schema.space.decode(points)
+            self._exact[key] = true_values(self.problem, X) * self.schema.value_signs
+        return self._exact[key]
+
+
+def _means(values: Array) -> Array:
+    """Average over the replications that are not NaN. Equal values keep every digit."""
+    least = np.fmin.reduce(values, axis=1, initial=np.nan)
+    count = np.maximum((~np.isnan(values)).sum(axis=1), 1)
+    return least + np.nansum(values - least[:, None], axis=1) / count

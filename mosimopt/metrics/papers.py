@@ -9,11 +9,17 @@ from scipy.spatial.distance import cdist
 
 from mosimopt.core.parameters import number
 from mosimopt.core.types import Array
-from mosimopt.metrics.base import FrontScorer
+from mosimopt.metrics.base import FrontScorer, Score
+from mosimopt.metrics.reference import Reference
 
 
-def nearest_distances(F: Array, front: Array) -> Array:
-    return cKDTree(front, balanced_tree=False, compact_nodes=False).query(F)[0]
+def _doubt(distances: Array, front: Reference) -> str:
+    if not 0 < distances.mean() < front.resolution:
+        return ""
+    return (
+        f"the points of the reference front are {front.resolution:.2g} apart, so optimal solutions "
+        "can be as far from them as these are. Pass a denser front, or use Hypervolume"
+    )
 
 
 class M1(FrontScorer):
@@ -28,8 +34,9 @@ class M1(FrontScorer):
     3.0
     """
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
-        return nearest_distances(F, front).mean()
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        distances = front.distances(F)
+        return Score(float(distances.mean()), _doubt(distances, front))
 
 
 class GD(FrontScorer):
@@ -45,8 +52,9 @@ class GD(FrontScorer):
     2.5
     """
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
-        return float(np.linalg.norm(nearest_distances(F, front))) / len(F)
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        distances = front.distances(F)
+        return Score(float(np.linalg.norm(distances)) / len(F), _doubt(distances, front))
 
 
 @dataclass(kw_only=True, eq=False)
@@ -74,9 +82,10 @@ class M2(FrontScorer):
     def _needs_front(self) -> bool:
         return False
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
         tree = cKDTree(F)
-        return (len(F) ** 2 - tree.count_neighbors(tree, self.threshold)) / max(len(F) - 1, 1)
+        n_pairs = len(F) ** 2 - int(tree.count_neighbors(tree, self.threshold))
+        return Score(n_pairs / max(len(F) - 1, 1))
 
 
 class M3(FrontScorer):
@@ -91,5 +100,6 @@ class M3(FrontScorer):
     def _needs_front(self) -> bool:
         return False
 
-    def _measure(self, F: Array, front: Array, signs: Array) -> float:
-        return np.sqrt(max(cdist(F[i : i + 500], F[i:]).max() for i in range(0, len(F), 500)))
+    def _measure(self, F: Array, front: Reference, signs: Array) -> Score:
+        largest = max(cdist(F[i : i + 500], F[i:]).max() for i in range(0, len(F), 500))
+        return Score(float(np.sqrt(largest)))

@@ -10,15 +10,14 @@ from mosimopt.core.dominance import is_feasible
 from mosimopt.core.parameters import RANDOM_STATE, integer, number
 from mosimopt.core.regions import Regions
 from mosimopt.core.types import Array, RandomState
-from mosimopt.metrics.base import Scorer
+from mosimopt.metrics.base import Score, Scorer
 from mosimopt.metrics.judge import Judge
-from mosimopt.metrics.papers import nearest_distances
 from mosimopt.results.result import Result, result_of
-from mosimopt.simulation.streams import root_seed
 
 
 class _RegionScorer(Scorer):
     _scores_history: ClassVar[bool] = False
+    _range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     def _regions(self, result: Result) -> Regions:
         if result.regions is None:
@@ -44,10 +43,10 @@ class VolumeRatio(_RegionScorer):
 
     def __call__(self, optimizer_or_result: Any, problem: Problem | None = None) -> float:
         """Score a fitted optimizer, or its result."""
-        return self._score(result_of(optimizer_or_result), None)
+        return self._score(result_of(optimizer_or_result), None).value
 
-    def _score(self, result: Result, judge: Judge | None) -> float:
-        return self._regions(result).volume_share
+    def _score(self, result: Result, judge: Judge | None) -> Score:
+        return Score(self._regions(result).volume_share)
 
 
 @dataclass(kw_only=True, eq=False)
@@ -78,8 +77,12 @@ class _LevelSetScorer(_RegionScorer):
                     "front, which is not known. Use VolumeRatio."
                 ) from error
 
+    def _n_designs(self, judge: Judge, n_answers: int, max_evals: int) -> int:
+        return 2 * self.n_samples
+
     def _concentration(self, regions: Regions, judge: Judge) -> float:
-        space, rng = judge.schema.space.domain, np.random.default_rng(root_seed(self.random_state))
+        space = judge.schema.space.domain
+        rng = np.random.default_rng(judge.replications.seed(self.random_state))
         if regions.names != [v.name for v in judge.schema.space.variables]:
             raise ValueError(
                 f"The result has the variables {regions.names}, but the problem has other "
@@ -97,7 +100,7 @@ class _LevelSetScorer(_RegionScorer):
         values = judge.values(X, self.n_replications, self.random_state)
         feasible = is_feasible(values, m)
         F, badness = values[feasible, :m], np.full(len(X), np.inf)
-        badness[feasible] = F[:, 0] if m == 1 else nearest_distances(F, judge.front)
+        badness[feasible] = F[:, 0] if m == 1 else judge.reference.distances(F)
         return badness
 
 
@@ -144,8 +147,8 @@ class Concentration(_LevelSetScorer):
 
     greater_is_better: ClassVar[bool] = True
 
-    def _score(self, result: Result, judge: Judge) -> float:
-        return self._concentration(self._regions(result), judge)
+    def _score(self, result: Result, judge: Judge) -> Score:
+        return Score(self._concentration(self._regions(result), judge))
 
 
 class Margin(_LevelSetScorer):
@@ -163,6 +166,6 @@ class Margin(_LevelSetScorer):
     0.2
     """
 
-    def _score(self, result: Result, judge: Judge) -> float:
+    def _score(self, result: Result, judge: Judge) -> Score:
         regions = self._regions(result)
-        return regions.volume_share * (1 - self._concentration(regions, judge))
+        return Score(regions.volume_share * (1 - self._concentration(regions, judge)))

@@ -8,7 +8,7 @@ import numpy as np
 
 from mosimopt.core.parameters import RANDOM_STATE, integer
 from mosimopt.core.types import RandomState
-from mosimopt.metrics.base import Scorer
+from mosimopt.metrics.base import Score, Scorer
 from mosimopt.metrics.judge import Judge
 from mosimopt.optimizers.selection.candidates import INDIFFERENCE, list_designs, margins
 from mosimopt.results.result import Result
@@ -49,6 +49,7 @@ class CorrectSelection(Scorer):
     random_state: RandomState = field(default=0, repr=False)
 
     greater_is_better: ClassVar[bool] = True
+    _range: ClassVar[tuple[float, float]] = (0.0, 1.0)
 
     def __post_init__(self) -> None:
         INDIFFERENCE.check("indifference", self.indifference)
@@ -59,7 +60,10 @@ class CorrectSelection(Scorer):
         list_designs(judge.schema.space, type(self).__name__)
         margins(self.indifference, judge.schema.n_obj, type(self).__name__)
 
-    def _score(self, result: Result, judge: Judge) -> float:
+    def _n_designs(self, judge: Judge, n_answers: int, max_evals: int) -> int:
+        return len(list_designs(judge.schema.space, type(self).__name__))
+
+    def _score(self, result: Result, judge: Judge) -> Score:
         space, name = judge.schema.space, type(self).__name__
         designs = list_designs(space, name)
         returned = set(map(tuple, space.encode(result.X).tolist()))
@@ -67,6 +71,6 @@ class CorrectSelection(Scorer):
         truth = judge.values(space.decode(designs), self.n_replications, self.random_state)
         valued = ~np.isnan(truth[:, 0])
         if (chosen & ~valued).any() or not valued.any():
-            return float(not chosen.any())
+            return Score(float(not chosen.any()))
         margin = margins(self.indifference, judge.schema.n_obj, name)
-        return float(is_correct(truth[None, valued], chosen[valued], margin)[0])
+        return Score(float(is_correct(truth[None, valued], chosen[valued], margin)[0]))

@@ -8,13 +8,14 @@ import moocore
 import numpy as np
 from matplotlib.axes import Axes
 
-from mosimopt.comparison.table import Comparison, Record
+from mosimopt.comparison.record import Record
+from mosimopt.comparison.table import Comparison, named_or_first
 from mosimopt.core.dominance import is_feasible
 from mosimopt.core.names import positions
 from mosimopt.core.parameters import integer, one_of
 from mosimopt.core.types import Array
 from mosimopt.metrics.judge import Judge
-from mosimopt.plotting.runs import check_comparison, named_or_first, series
+from mosimopt.plotting.runs import check_comparison, series
 from mosimopt.plotting.style import Look, axes, dress, legend, notice, plain, with_sense
 from mosimopt.plotting.truth import draw_front, known_front
 
@@ -54,7 +55,7 @@ def plot_attainment(
         estimates, which flatter those that replicate least.
     n_replications : int, default=100
         Fresh replications of every solution of every run, made only where ``on="true"`` and the
-        truth has no closed form.
+        truth has no closed form. Those that the scorers have made are used again.
     ax : Axes, optional
         Where to draw. The default is a new figure.
 
@@ -89,7 +90,7 @@ def plot_attainment(
 
     ax = axes(ax)
     surfaces = [
-        _surfaces([_reached(run, judge, on, n_replications)[:, columns] for run in runs])
+        _surfaces([_reached(run, judge, on, n_replications)[:, columns] for run in runs.values()])
         for _, _, runs in shown
     ]
     front = known_front(judge.problem)
@@ -118,7 +119,9 @@ def plot_attainment(
 def _reached(run: Record, judge: Judge, on: str, n_replications: int) -> Array:
     """Return the minimised objectives of a run's feasible solutions."""
     assert run.result is not None
-    values = judge.values(run.result.X, n_replications) if on == "true" else run.result._answer.mean
+    if on == "true":
+        return judge.of_run(run.replications).objectives(run.result.X, n_replications)
+    values = run.result._answer.mean
     return values[is_feasible(values, judge.schema.n_obj)]
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from mosimopt.comparison.table import Comparison, Record
+from mosimopt.comparison.table import Comparison, named_or_first
 from mosimopt.core.parameters import one_of
 from mosimopt.core.types import Array
-from mosimopt.plotting.runs import check_comparison, named_or_first, series
-from mosimopt.plotting.style import axes, dress, legend, notice, plain, whole_ticks, with_sense
+from mosimopt.metrics.adapters import as_scorer
+from mosimopt.plotting.runs import calls_axis, check_comparison, checkpoint_losses, series
+from mosimopt.plotting.style import axes, dress, legend, notice, plain, with_sense
 
 
 def plot_convergence(
@@ -62,14 +63,14 @@ def plot_convergence(
     problem = named_or_first(problem, comparison.problems, "problem")
     scorer = named_or_first(scorer, comparison.scoring, "scorer")
     shown = series(comparison, problem, optimizers)
-    greater = getattr(comparison.scoring[scorer], "greater_is_better", False)
+    greater = as_scorer(comparison.scoring[scorer]).greater_is_better
     sign = -1.0 if greater else 1.0
     summarise, explanation = _AVERAGES[average]
 
     ax = axes(ax)
     drawn = np.empty(0)
     for label, look, runs in shown:
-        budgets, losses = _losses(runs, scorer, sign)
+        budgets, losses = checkpoint_losses(runs.values(), scorer, sign)
         low, middle, high = sign * (summarise(losses) if len(budgets) else np.empty((3, 0)))
         ax.plot(
             budgets,
@@ -93,22 +94,12 @@ def plot_convergence(
         notice(ax, "No score to show: most runs failed or found nothing feasible")
     elif not greater and 0 < 10 * drawn.min() < drawn.max():
         _logarithmic(ax, drawn.max() / drawn.min())
-    ax.set_xlim(left=0)
-    whole_ticks(ax.xaxis)
-    ax.xaxis.set_major_formatter("{x:,.0f}")
+    calls_axis(ax)
     sense = "max" if greater else "min"
-    ax.set(xlabel="simulator calls", ylabel=with_sense(scorer, sense), title=plain(problem, 50))
+    ax.set(ylabel=with_sense(scorer, sense), title=plain(problem, 50))
     dress(ax)
     legend(ax, title=explanation, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
-
-
-def _losses(runs: list[Record], scorer: str, sign: float) -> tuple[Array, Array]:
-    """Return the checkpoints, and one row of minimised scores a run: infinity where it has none."""
-    budgets = sorted({entry[0] for run in runs for entry in run.history})
-    by_run = [{budget: got.get(scorer, np.nan) for budget, _, got in run.history} for run in runs]
-    losses = sign * np.array([[scores.get(b, np.nan) for b in budgets] for scores in by_run])
-    return np.array(budgets), np.where(np.isnan(losses), np.inf, losses)
 
 
 def _quartiles(losses: Array) -> Array:

@@ -1,17 +1,16 @@
 """Picking out of a comparison the runs that a plot shows."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from typing import Any
 
-from mosimopt.comparison.table import Comparison, Record
-from mosimopt.core.names import position, positions
-from mosimopt.plotting.style import Look, plain
+import numpy as np
+from matplotlib.axes import Axes
 
-
-def named_or_first(name: Any, names: Iterable[Any], parameter: str) -> Any:
-    """Return the name if it is one of ``names``, or the first of them if none is given."""
-    known = list(names)
-    return known[0 if name is None else position(name, known, parameter)]
+from mosimopt.comparison.record import Key, Record
+from mosimopt.comparison.table import Comparison
+from mosimopt.core.names import positions
+from mosimopt.core.types import Array
+from mosimopt.plotting.style import Look, plain, whole_ticks
 
 
 def check_comparison(comparison: Any) -> None:
@@ -24,18 +23,40 @@ def check_comparison(comparison: Any) -> None:
 
 
 def series(
-    comparison: Comparison, problem: str, optimizers: Any
-) -> list[tuple[str, Look, list[Record]]]:
-    """Return each optimizer's label, look and finished runs. It has the same look in every plot."""
-    records = comparison._records
-    names = list(dict.fromkeys(key[0] for key in records))
+    comparison: Comparison, problem: str | None, optimizers: Any
+) -> list[tuple[str, Look, dict[Key, Record]]]:
+    """Return each optimizer's label, look and finished runs, on one problem or on all.
+
+    An optimizer has the same look in every plot.
+    """
+    names = comparison._optimizers
     shown = range(len(names)) if optimizers is None else positions(optimizers, names, "optimizers")
     found = []
     for i in shown:
-        runs = [record for key, record in records.items() if key[:2] == (names[i], problem)]
-        finished = [record for record in runs if not record.failure]
+        runs = {
+            key: record
+            for key, record in comparison._records.items()
+            if key[0] == names[i] and problem in (None, key[1])
+        }
+        finished = {key: record for key, record in runs.items() if not record.failure}
         label = plain(names[i], 30)
         if len(finished) < len(runs):
             label += f" ({len(runs) - len(finished)} of {len(runs)} failed)"
         found.append((label, Look.number(i), finished))
     return found
+
+
+def checkpoint_losses(runs: Collection[Record], scorer: str, sign: float) -> tuple[Array, Array]:
+    """Return the checkpoints, and one row of minimised scores a run: infinity where it has none."""
+    budgets = sorted({entry[0] for run in runs for entry in run.history})
+    by_run = [{budget: got.get(scorer, np.nan) for budget, _, got in run.history} for run in runs]
+    losses = sign * np.array([[scores.get(b, np.nan) for b in budgets] for scores in by_run])
+    return np.array(budgets), np.where(np.isnan(losses), np.inf, losses)
+
+
+def calls_axis(ax: Axes) -> None:
+    """Make the horizontal axis count simulator calls from 0."""
+    ax.set_xlim(left=0)
+    whole_ticks(ax.xaxis)
+    ax.xaxis.set_major_formatter("{x:,.0f}")
+    ax.set_xlabel("simulator calls")

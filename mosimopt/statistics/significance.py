@@ -1,33 +1,44 @@
 """Significance tests."""
 
+import math
+from functools import lru_cache
+
 import numpy as np
 from scipy import special, stats
 
 from mosimopt.core.types import Array
 
-#: Past so many pairs, the normal approximation serves.
-_MOST_FOR_EXACT = 50
+#: The p-value under which a difference is called significant.
+LEVEL = 0.05
+
+
+def _signed_ranks(a: Array, b: Array) -> Array:
+    """Rank the differences that are not 0 or NaN by size, and give the ranks their signs."""
+    differing = ~np.isnan(a) & ~np.isnan(b) & (a != b)
+    differences = a[differing] - b[differing]
+    return np.sign(differences) * stats.rankdata(np.abs(differences))
 
 
 def signed_rank_p(a: Array, b: Array) -> float:
     """Test paired scores, which may be infinite, for a difference. Pairs with NaN are left out."""
-    paired = ~np.isnan(a) & ~np.isnan(b)
-    if not paired.any():
+    if (np.isnan(a) | np.isnan(b)).all():
         return np.nan
-    differing = paired & (a != b)
-    if not differing.any():
+    return _p_of_ranks(tuple(np.sort(_signed_ranks(a, b)).tolist()))
+
+
+@lru_cache(maxsize=4096)
+def _p_of_ranks(signed: tuple[float, ...]) -> float:
+    ranks = np.array(signed)
+    n_sizes = len(set(np.abs(ranks)))
+    if n_sizes == 0:
         return 1.0
-    differences = a[differing] - b[differing]
-    ranks = stats.rankdata(np.abs(differences))
-    if len(ranks) > _MOST_FOR_EXACT:
-        return float(stats.wilcoxon(np.sign(differences) * ranks).pvalue)
-    # With ties SciPy goes through every pattern of signs, which is too slow for many pairs.
-    doubled = (2 * ranks).astype(int)
-    chances = np.r_[1.0, np.zeros(doubled.sum())]
-    for rank in doubled:
-        chances = (chances + np.roll(chances, rank)) / 2
-    smaller = min(doubled[differences > 0].sum(), doubled[differences < 0].sum())
-    return min(2 * float(chances[: smaller + 1].sum()), 1.0)
+    if n_sizes == 1:
+        return float(stats.binomtest(int((ranks > 0).sum()), len(ranks)).pvalue)
+    if n_sizes == len(ranks):
+        return float(stats.wilcoxon(ranks).pvalue)
+    # With ties, wilcoxon is slow up to 13 pairs, and beyond them only approximate.
+    test = stats.permutation_test((ranks,), np.sum, permutation_type="samples", rng=0)
+    return float(test.pvalue)
 
 
 def holm(p: Array) -> Array:
@@ -38,13 +49,31 @@ def holm(p: Array) -> Array:
     return adjusted
 
 
-def pairwise_p(scores: Array) -> Array:
-    """Test every pair of rows for a difference, with the p-values adjusted for all those tests."""
-    first, second = np.triu_indices(len(scores), 1)
-    raw = [signed_rank_p(scores[i], scores[j]) for i, j in zip(first, second, strict=True)]
-    p = np.full((len(scores), len(scores)), np.nan)
+def pairwise_p(*readings: Array) -> Array:
+    """Test every pair of rows for a difference, with the p-values adjusted for all those tests.
+
+    With several readings of the scores, a difference must show in all, and in one direction.
+    """
+    k = len(readings[0])
+    first, second = np.triu_indices(k, 1)
+    raw = []
+    for i, j in zip(first, second, strict=True):
+        sides = {np.sign(_signed_ranks(scores[i], scores[j]).sum()) for scores in readings}
+        largest = max(signed_rank_p(scores[i], scores[j]) for scores in readings)
+        raw.append(largest if len(sides) == 1 else 1.0)
+    p = np.full((k, k), np.nan)
     p[first, second] = p[second, first] = holm(np.array(raw))
     return p
+
+
+def least_p(n_pairs: int, n_rows: int) -> float:
+    """Return the smallest p-value that :func:`pairwise_p` can give."""
+    return min(math.comb(n_rows, 2) * 2.0 ** (1 - n_pairs), 1.0)
+
+
+def pairs_needed(n_rows: int) -> int:
+    """Return the fewest paired scores with which :func:`pairwise_p` can be significant."""
+    return math.floor(math.log2(max(math.comb(n_rows, 2), 1) / LEVEL)) + 2
 
 
 def variance_ratio_p(ratio: float, dof: float, reference_dof: float) -> float:

@@ -1,10 +1,17 @@
 import os
+import warnings
 
+import numpy as np
 import pytest
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.core.indicator import Indicator
+from pymoo.indicators.hv import HV
+from pymoo.indicators.igd import IGD
 from scipy import stats
 
 from mosimopt import NSGA2Baseline, RandomSearch, compare
-from mosimopt.metrics import M1, M3, FrontError
+from mosimopt.exceptions import ConfidenceWarning, DataWarning
+from mosimopt.metrics import M1, M3, FrontError, Hypervolume
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, SimulationProblem
 from tests.catalogue import simulated
 
@@ -86,6 +93,15 @@ def test_ctrl_c_keeps_the_finished_runs():
         ({"scoring": {"run": M3()}}, "cannot be named 'run'"),
         ({"scoring": {"M3": M3}}, "must be a scorer"),
         ({"n_runs": 0}, "n_runs"),
+        ({"scoring": {"f": lambda F: 0}}, "function of \\(result, problem\\)"),
+        ({"scoring": {"hv": HV(np.ones(3))}}, "On problem 'p'.*HV gives no number"),
+        ({"scoring": {"igd": IGD(np.eye(3))}}, "On problem 'p'.*IGD gives no number"),
+        ({"scoring": {"own": Indicator()}}, "greater_is_better"),
+        ({"scoring": {"v": Hypervolume(reference_point={"q": [1, 1]})}}, "reference_point.*'q'"),
+        ({"scoring": {"v": Hypervolume(reference_point={"p": [1]})}}, "2 finite values"),
+        ({"scoring": {"M1": M1(front={"p": [[0, 0]], "q": [[0, 0]]})}}, "front needs an entry"),
+        ({"journal": __file__}, "must name a folder"),
+        ({"journal": True}, "path of a folder"),
     ],
 )
 def test_bad_input_is_refused_before_any_call(change, words):
@@ -94,3 +110,42 @@ def test_bad_input_is_refused_before_any_call(change, words):
     with pytest.raises((ValueError, TypeError), match=words):
         compare(optimizers, {"p": problem}, **{"scoring": {"M3": M3()}, **change})
     assert simulator.calls == 0
+
+
+def test_one_of_pymoos_algorithms_is_pointed_to_its_wrapper():
+    with pytest.raises(TypeError, match="PymooOptimizer"):
+        compare({"nsga2": NSGA2()}, {"ff": PROBLEM})
+
+
+@pytest.mark.parametrize(
+    ("k", "settings", "words"),
+    [
+        (8, {}, "under 0.055.*at least 11 runs"),
+        (3, {"n_runs": 6}, "under 0.094.*at least 7 runs"),
+        (1, {"max_evals": 200, "scoring": {"M3": M3()}}, "20,000 times for each run of 200"),
+    ],
+)
+@pytest.mark.filterwarnings("error")
+def test_too_few_runs_and_costly_scoring_are_announced_before_any_call(k, settings, words):
+    problem, simulator = simulated(RandomSearch)
+    optimizers = {str(i): RandomSearch() for i in range(k)}
+    with pytest.raises(UserWarning, match=words):
+        compare(optimizers, {"p": problem}, **{"scoring": {"M3": M3(on="estimated")}, **settings})
+    assert simulator.calls == 0
+
+
+@pytest.mark.filterwarnings("error")
+def test_enough_runs_and_a_closed_form_raise_no_alarm():
+    runs = compare(OPTIMIZERS, {"ff": PROBLEM}, n_runs=6, max_evals=60, random_state=0)
+    assert "Scoring took" not in str(runs)
+
+
+def test_a_runs_warning_keeps_its_class():
+    def simulate(x, rng):
+        warnings.warn("old model", FutureWarning, stacklevel=1)
+        return {"f": x[0], "g": 1, "note": "text"}
+
+    problem, scoring = SimulationProblem(simulate, [(0, 1)], ["f"], ["g"]), {"s": lambda r, p: 0}
+    with pytest.warns(Warning, match="In run") as caught:
+        compare({"r": RandomSearch()}, {"p": problem}, scoring=scoring, n_runs=2, max_evals=5)
+    assert {w.category for w in caught} == {FutureWarning, DataWarning, ConfidenceWarning}

@@ -2,11 +2,16 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from pymoo.algorithms.moo.nsga2 import NSGA2
+from pymoo.optimize import minimize
 from pymoo.problems import get_problem
 
 from mosimopt import RandomSearch
+from mosimopt.exceptions import DataWarning
 from mosimopt.metrics import GD, M1, M2, M3, FrontError, Hypervolume, IGDPlus
+from mosimopt.plotting import plot_front
 from mosimopt.problems import AdditiveNoise, SimulationProblem
+from tests.plotting.drawn import new_axes
 
 FRONT = [[0, 8], [4, 4], [8, 0]]
 F = [[0, 9], [7, 8], [8, 0], [8, 0]]  # at distances 1, 5, 0 and 0
@@ -97,8 +102,59 @@ def test_bad_input():
         (lambda: M1(front=[[1, 2, 3]])(F), "2 columns"),
         (lambda: M3()([[np.nan, 1]]), "NaN"),
         (lambda: M3(front=FRONT), "no effect"),
+        (lambda: M1(front="pool"), "front must be"),
+        (lambda: M1(front="pooled")(F), "needs the runs of compare"),
+        (lambda: M1(front={"a": FRONT})(F), "front is a dict"),
+        (lambda: Hypervolume(reference_point={"a": [1, 1]})(F), "reference_point is a dict"),
         (lambda: M1(on="truth"), "on must be"),
         (lambda: Hypervolume(reference_point=[1])(F), "2 finite values"),
     ]:
         with pytest.raises(ValueError, match=words):
             call()
+
+
+PLANT = SimulationProblem(
+    lambda x, rng: {"cost": 50 + 100 * x[0], "output": 80 * x[0] ** 0.5 * (1 - x[1] / 2)},
+    [(0, 1)] * 2,
+    {"cost": "min", "output": "max"},
+)
+OF_PLANT = [
+    Hypervolume(reference_point=[160, 0]),
+    IGDPlus(front=[[50, 0], [75, 40], [150, 80]]),
+    Hypervolume(front=[[50, 0], [150, 80]]),
+]
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("algorithm", [NSGA2(pop_size=10), RandomSearch().to_pymoo()])
+def test_what_minimize_returns_is_scored_and_plotted_in_the_users_signs(algorithm):
+    res = minimize(PLANT, algorithm, ("n_eval", 30), seed=0, save_history=True)
+    for scorer in OF_PLANT:
+        expected = scorer(res.F * [1, -1], PLANT)
+        assert scorer(res, PLANT) == pytest.approx(expected)
+        assert scorer(res.history[-1], PLANT) == pytest.approx(expected)
+        with pytest.warns(DataWarning, match="negated.*pass res itself"):
+            scorer(res.F, PLANT)
+    low, high = plot_front(res, confidence=None, ax=new_axes()).dataLim.intervaly
+    assert (low, high) == pytest.approx((-res.F[:, 1].max(), -res.F[:, 1].min()))
+
+
+def test_a_run_of_pymoos_that_found_nothing_feasible_scores_worst():
+    problem = SimulationProblem(lambda x, rng: [x[0], -x[0], 1], [(0, 1)], 2, 1)
+    res = minimize(problem, NSGA2(pop_size=4), ("n_gen", 1), seed=0)
+    assert M1(front=FRONT)(res, problem) == np.inf
+
+
+def test_a_volume_of_zero_says_why():
+    with pytest.warns(DataWarning, match="better than the reference point"):
+        assert Hypervolume(reference_point=[1, 1])([[0, 2], [2, 0]]) == 0
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("scorer", [M1, GD])
+def test_a_sparse_front_is_named_only_where_its_spacing_hides_the_distance(scorer):
+    rng = np.random.default_rng(0)
+    front, found = np.split(rng.dirichlet(np.ones(6), 520), [500])
+    with pytest.warns(DataWarning, match="reference front are .* apart"):
+        scorer(front=front)(found)
+    assert scorer(front=front)(found + 1) > scorer(front=front)(front[:5]) == 0

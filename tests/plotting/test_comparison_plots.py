@@ -7,10 +7,10 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 from mosimopt import RandomSearch, compare
-from mosimopt.comparison.table import Record
-from mosimopt.plotting import plot_attainment, plot_convergence
+from mosimopt.comparison.record import Record
+from mosimopt.plotting import plot_attainment, plot_convergence, plot_profile
 from mosimopt.problems import AdditiveNoise, FonsecaFleming
-from tests.made import made_comparison, made_result, made_run, outline
+from tests.made import made_comparison, made_result, made_run, made_scores, outline
 from tests.plotting.drawn import legend_of, marked, new_axes, points, rendered
 
 
@@ -102,3 +102,28 @@ def test_bad_input_is_refused():
         plot_attainment(runs)
     with pytest.raises(TypeError, match="what compare returns"):
         plot_convergence(runs.to_frame())
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_profile_counts_a_run_from_when_it_first_reaches_the_threshold(sign):
+    each = [[9, 2, 5], [None, 4, 3], [1, 1, 1], [None, None, 8]]
+    runs = [made_run([None if s is None else sign * s for s in scores]) for scores in each]
+    made = made_comparison({"a": [*runs, Record(failure="boom")]}, greater=sign < 0)
+    ax = plot_profile(made, threshold=sign * 3, ax=new_axes())
+    assert_allclose(points(ax, "profile"), [[0, 0], [100, 1 / 5], [200, 2 / 5], [300, 3 / 5]])
+    assert legend_of(ax) == ["a (1 of 5 failed)"]
+
+
+def test_a_profile_spans_the_problems_each_with_its_threshold():
+    scores = np.random.default_rng(0).random((2, 3, 5)) * [[1], [10], [100]]
+    runs, goals = made_scores(scores, ["$a$", "_b"]), {"p0": 0.5, "p1": 5, "p2": 50}
+    ax = plot_profile(runs, "error", threshold=goals, ax=new_axes())
+    shares = (scores <= [[0.5], [5], [50]]).mean(axis=(1, 2))
+    assert_allclose([points(ax, "profile", i)[-1, 1] for i in (0, 1)], shares)
+    assert {"$a$", "_b"} <= set(rendered(ax))
+    assert "No run has reached the threshold" in rendered(
+        plot_profile(runs, threshold=-1, ax=new_axes())
+    )
+    for bad in (np.nan, "low", {"p0": 1}):
+        with pytest.raises(ValueError, match="threshold"):
+            plot_profile(runs, threshold=bad)

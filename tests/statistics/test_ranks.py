@@ -3,15 +3,14 @@
 import itertools
 
 import numpy as np
-import pandas as pd
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from mosimopt.comparison.table import _ranking
 from mosimopt.statistics.intervals import median_interval
-from mosimopt.statistics.significance import holm, pairwise_p, signed_rank_p
+from mosimopt.statistics.significance import holm, least_p, pairs_needed, pairwise_p, signed_rank_p
+from tests.made import made_scores
 
 
 def test_rank_statistics_against_tables():
@@ -40,13 +39,30 @@ def test_the_signed_rank_test_agrees_with_scipy(n):
     assert signed_rank_p(a, b) == pytest.approx(stats.wilcoxon(a, b).pvalue)
 
 
-def test_ten_identical_optimizers_rarely_seem_to_differ():
+def test_six_identical_optimizers_rarely_seem_to_differ():
     rng, n = np.random.default_rng(0), 150
-    tables = (_ranking(pd.DataFrame(rng.normal(size=(12, 10))), False, 0.95) for _ in range(n))
-    share = np.mean([np.nanmin([row[-1] for row in rows]) < 0.05 for rows in tables])
+    tables = (made_scores(rng.normal(size=(6, 1, 12))).summary() for _ in range(n))
+    share = np.mean([table["p_value"].min() < 0.05 for table in tables])
     assert share <= 0.05 + 2 * np.sqrt(0.05 * 0.95 / n)
 
 
 def test_the_correction_counts_every_pair_and_not_only_those_with_the_best():
     scores = np.arange(4)[:, None] + np.random.default_rng(0).random((4, 10)) / 2
     assert pairwise_p(scores)[0, 1:] == pytest.approx(6 * 2 / 2**10)
+
+
+@pytest.mark.parametrize("k", [2, 3, 5, 8, 10])
+def test_the_runs_needed_are_the_fewest_with_which_a_clean_sweep_is_significant(k):
+    def least(n):
+        scores = np.arange(k)[:, None] + np.random.default_rng(0).random((k, n)) / 2
+        assert np.nanmin(pairwise_p(scores)) == pytest.approx(least_p(n, k))
+        return least_p(n, k)
+
+    assert least(pairs_needed(k)) < 0.05 <= least(pairs_needed(k) - 1)
+
+
+def test_with_several_readings_a_difference_must_show_in_all_and_in_one_direction():
+    clear = np.array([np.zeros(8), np.arange(1.0, 9)])
+    weak = clear * [-1, *[1] * 7]
+    assert pairwise_p(clear, weak)[0, 1] == pytest.approx(stats.wilcoxon(weak[1]).pvalue)
+    assert pairwise_p(clear, -clear)[0, 1] == 1

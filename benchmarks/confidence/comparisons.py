@@ -1,0 +1,290 @@
+"""The error rates of the intervals and p-values of ``compare`` and ``ranking``.
+
+Each cell is saved as it ends, and the same command again makes only those that are missing. It
+fails if a statement is wrong too often without a warning that its level may not hold.
+"""
+
+import argparse
+import warnings
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from benchmarks import DOCS, RESULTS
+from mosimopt import Optimizer, compare
+from mosimopt.comparison.record import Record
+from mosimopt.comparison.table import Comparison
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.metrics import FrontError, Hypervolume, IGDPlus
+from mosimopt.metrics.judge import Judge
+from mosimopt.problems import FonsecaFleming
+from mosimopt.simulation.seeded import SeededProblem
+from mosimopt.simulation.streams import mix, normals
+from mosimopt.statistics.intervals import median_interval
+from mosimopt.statistics.significance import signed_rank_p
+
+N_TRIALS, FIRST_SEED, ALPHA = 400, 1000, 0.05
+PAGE, START, END = DOCS / "comparing.md", "<!-- rates:start -->", "<!-- rates:end -->"
+POSITIONS = np.linspace(0, 1, 3)
+
+
+@dataclass(frozen=True)
+class Output:
+    """``draw`` turns means and standard normal numbers into values.
+
+    The means run from ``mean`` to twice that, and the runs differ by up to ``spread``, which is
+    about the standard error of 100 replications.
+    """
+
+    draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
+    mean: float
+    spread: float
+
+
+def _loss(rate: float, mean: np.ndarray, z: np.ndarray) -> np.ndarray:
+    """Half of the mean comes from a loss with this rate."""
+    return mean / 2 * (1 + (special.ndtr(-z) < rate) / rate) + 0.1 * z
+
+
+OUTPUTS = {
+    "normal": Output(lambda mean, z: mean + z, 1.0, 0.1),
+    "lognormal": Output(lambda mean, z: mean * np.exp(z - 0.5), 1.0, 0.2),
+    "0/1": Output(lambda mean, z: 1.0 * (special.ndtr(-z) < mean), 0.05, 0.03),
+    "mostly 0": Output(
+        lambda mean, z: 10 * np.maximum(np.log(mean / 10) - special.log_ndtr(-z), 0), 1.0, 0.5
+    ),
+    "loss in 200 calls": Output(partial(_loss, 0.005), 1.0, 0.5),
+    "loss in 1,000 calls": Output(partial(_loss, 0.001), 1.0, 0.5),
+}
+
+
+class Simulator(SeededProblem):
+    """``x0`` trades the objectives, ``x1`` makes the noisy one worse, and ``x2`` does nothing.
+
+    With ``common`` noise, designs on one stream get the same random number.
+    """
+
+    def __init__(self, output: Output, *, common: bool) -> None:
+        super().__init__(n_var=3, n_obj=2, xl=0.0, xu=1.0)
+        self.output, self.common = output, common
+
+    def means(self, quality: Any, position: np.ndarray = POSITIONS) -> np.ndarray:
+        worse = self.output.mean * (2 - position) + self.output.spread * quality
+        return np.column_stack([position, worse])
+
+    def _simulate(self, X: np.ndarray, seeds: np.ndarray, out: dict[str, Any]) -> None:
+        for column in () if self.common else X.T:
+            seeds = mix(seeds ^ np.ascontiguousarray(column).view(np.uint64))
+        position, mean = self.means(X[:, 1], X[:, 0]).T
+        out["F"] = np.column_stack([position, self.output.draw(mean, normals(seeds, 1)[:, 0])])
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class Guess(Optimizer):
+    """Answers with three trade-offs of a uniformly drawn quality, each in ``n_copies`` designs.
+
+    The copies add nothing to a true score, but they give noise more chances.
+    """
+
+    n_copies: int = 1
+
+    def _search(self, context: Context) -> Search:
+        return _Guessing(context, self.n_copies)
+
+
+class _Guessing(Search):
+    def __init__(self, context: Context, n_copies: int) -> None:
+        super().__init__(context)
+        quality = self.rng.random(n_copies)[-1]
+        self._X = np.array([[x, quality, k / n_copies] for x in POSITIONS for k in range(n_copies)])
+
+    def ask(self) -> Request:
+        return Request(self._X)
+
+    def tell(self, reply: Reply) -> bool:
+        self.finished = True
+        return True
+
+    def answer(self) -> Answer:
+        return Answer.from_ledger(self.ledger, np.arange(len(self.ledger)))
+
+
+GUESSES = {"few": Guess(), "many": Guess(n_copies=5)}
+
+
+def _compared(problems: dict[str, Any], scoring: Any, n_runs: int, seed: int) -> Comparison:
+    settings = {"max_evals": 15, "n_checkpoints": 1, "random_state": seed}
+    runs = compare(GUESSES, problems, scoring=scoring, n_runs=n_runs, **settings)
+    if len(runs.failures):
+        raise RuntimeError(runs.failures["error"][0])
+    return runs
+
+
+def _volume(output: Output) -> Hypervolume:
+    return Hypervolume(reference_point=[1.5, 3 * output.mean + 2 * output.spread])
+
+
+def on_simulator(output: Output, common: bool, seed: int) -> dict[str, float]:
+    """Compare two optimizers with equal true scores, whose median is that of the middle quality."""
+    problem = Simulator(output, common=common)
+    scoring = {
+        "Hypervolume": _volume(output),
+        "FrontError": FrontError(front=problem.means(0)),
+        "pooled": IGDPlus(front="pooled"),
+    }
+    runs = _compared({"p": problem}, scoring, 10, seed)
+    judge = Judge(problem)
+    scored = [(r.result, judge.of_run(r.replications)) for r in runs._records.values()]
+    scoring["pooled"] = scoring["pooled"]._pooling(scored)
+    wrong, scores = {}, runs.to_frame()
+    for name, rows in runs.summary().groupby("scorer", sort=False):
+        truth = scoring[name](problem.means(0.5))
+        wrong[f"interval, {name}"] = np.mean((rows["low"] > truth) | (rows["high"] < truth))
+        wrong[f"p, {name}"] = rows["p_value"].min() < ALPHA
+    few, many = (
+        scores.loc[scores["optimizer"] == name, "Hypervolume"].to_numpy() for name in GUESSES
+    )
+    truth = scoring["Hypervolume"](problem.means(0.5))
+    ends = np.array([median_interval(each, 1 - ALPHA) for each in (few, many)])
+    wrong["interval, uncorrected"] = np.mean((ends[:, 0] > truth) | (ends[:, 1] < truth))
+    wrong["p, uncorrected"] = signed_rank_p(few, many) < ALPHA
+    return wrong
+
+
+def ranking_on_simulators(seed: int) -> dict[str, float]:
+    """Rank the two optimizers on eight problems, on all of which noise favours the same one."""
+    outputs = {f"{name} {k}": OUTPUTS[name] for name in list(OUTPUTS)[:4] for k in (1, 2)}
+    problems = {name: Simulator(output, common=False) for name, output in outputs.items()}
+    points = {name: _volume(output).reference_point for name, output in outputs.items()}
+    runs = _compared(problems, {"volume": Hypervolume(reference_point=points)}, 8, seed)
+    return {"p, ranking": runs.ranking()["p_value"].min() < ALPHA}
+
+
+def _specialists(rng: np.random.Generator, shape: tuple[int, int, int]) -> np.ndarray:
+    """On each problem, one of the first two optimizers is far the best, and the other the worst."""
+    scores = rng.normal(size=shape)
+    scores[:2] += 10 * np.multiply.outer([1, -1], rng.choice([-1, 1], (shape[1], 1)))
+    return scores
+
+
+def _alike(rng: np.random.Generator, shape: tuple[int, int, int]) -> np.ndarray:
+    """A run's luck is nearly the same on all problems."""
+    return rng.normal(size=(shape[0], 1, shape[2])) + 0.2 * rng.normal(size=shape)
+
+
+#: Scores by optimizer, problem and run, under which no optimizer is better than another.
+SCORES: dict[str, tuple[Callable[..., np.ndarray], tuple[int, int, int]]] = {
+    "skewed scores": (lambda rng, shape: rng.lognormal(0, 2, shape), (4, 12, 10)),
+    "0/1 scores": (lambda rng, shape: 1.0 * (rng.random(shape) < 0.5), (3, 12, 11)),
+    "infinite scores": (
+        lambda rng, shape: np.where(rng.random(shape) < 0.3, np.inf, rng.random(shape)),
+        (3, 12, 10),
+    ),
+    "two specialists": (_specialists, (4, 12, 10)),
+    "similar problems": (_alike, (4, 12, 10)),
+    "similar problems, 3 runs": (_alike, (4, 12, 3)),
+}
+
+
+def ranking_of_scores(name: str, seed: int) -> dict[str, float]:
+    """Rank runs whose scores are drawn at random."""
+    draw, shape = SCORES[name]
+    scores = draw(np.random.default_rng(seed), shape)
+    records = {
+        (f"o{i}", f"p{j}", run): Record(scores={"s": score})
+        for (i, j, run), score in np.ndenumerate(scores)
+    }
+    problems = {f"p{j}": FonsecaFleming() for j in range(shape[1])}
+    runs = Comparison(records, problems, {"s": FrontError()}, list(range(shape[2])))
+    return {"p, ranking": runs.ranking()["p_value"].min() < ALPHA}
+
+
+CASES: dict[str, Callable[[int], dict[str, float]]] = {
+    **{
+        f"{name}, {'common' if common else 'independent'}": partial(on_simulator, output, common)
+        for name, output in OUTPUTS.items()
+        for common in (True, False)
+    },
+    **{name: partial(ranking_of_scores, name) for name in SCORES},
+    "eight simulators": ranking_on_simulators,
+}
+#: In a third of its trials none of the 1,000 streams has the loss, so no warning can come.
+UNSEEN = "loss in 1,000 calls, common"
+
+
+def measure(case: str, seeds: range) -> Iterator[dict[str, Any]]:
+    """Yield the shares of trials in which each statement erred, erred unwarned, and was doubted."""
+    outcomes = defaultdict(list)
+    for seed in seeds:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            statements = CASES[case](seed)
+        warned = any("may not hold" in str(warning.message) for warning in caught)
+        for name, wrong in statements.items():
+            outcomes[name].append((wrong, 0.0 if warned else wrong, warned))
+    for name, rows in outcomes.items():
+        shares = dict(zip(("wrong", "unwarned", "warned"), np.mean(rows, axis=0), strict=True))
+        yield {"case": case, "statement": name, "trials": len(seeds), **shares}
+
+
+def allowed(n_trials: Any) -> Any:
+    """Return the promised error rate plus two of its standard errors."""
+    return ALPHA + 2 * np.sqrt(ALPHA * (1 - ALPHA) / n_trials)
+
+
+def tables(rows: pd.DataFrame) -> str:
+    """Return the error rates in per cent as Markdown. A high one is followed by the unwarned."""
+    cells = (100 * rows["wrong"]).map("{:.1f}".format)
+    unwarned = (100 * rows["unwarned"]).map(" ({:.1f})".format)
+    is_excused = (rows["wrong"] > allowed(rows["trials"])) & (rows["warned"] > 0)
+    rows, texts = rows.assign(cell=cells.where(~is_excused, cells + unwarned)), []
+    for _, part in rows.groupby(rows["statement"] == "p, ranking"):
+        grid = part.pivot(index="case", columns="statement", values="cell")
+        grid = grid.loc[[c for c in CASES if c in grid.index], part["statement"].unique()]
+        grid["warned"] = (100 * part.groupby("case")["warned"].first()).map("{:.0f}".format)
+        lines = [["case", *grid], ["---"] * (grid.shape[1] + 1), *grid.reset_index().to_numpy()]
+        texts.append("\n".join(f"|{'|'.join(line)}|" for line in lines))
+    return "\n\n".join(texts)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    add = parser.add_argument
+    add("--cases", nargs="+", choices=list(CASES), default=list(CASES), help="only these")
+    add("--redo", action="store_true", help="first forget the selected cases")
+    add("--trials", type=int, default=N_TRIALS)
+    add("--first-seed", type=int, default=FIRST_SEED)
+    add("--csv", type=Path, default=RESULTS / "comparisons.csv")
+    add("--write", action="store_true", help="run nothing and renew the tables in the docs")
+    add("--quick", action="store_true", help="one trial of three cases, unsaved")
+    options = parser.parse_args()
+    if options.quick:
+        cases = ("0/1, common", "two specialists", "eight simulators")
+        return print(tables(pd.DataFrame([r for case in cases for r in measure(case, range(1))])))
+    rows = pd.read_csv(options.csv).to_dict("records") if options.csv.exists() else []
+    wanted = [] if options.write else options.cases
+    rows = [row for row in rows if not (options.redo and row["case"] in wanted)]
+    for case in wanted:
+        if all(row["case"] != case for row in rows):
+            rows += measure(case, range(options.first_seed, options.first_seed + options.trials))
+            pd.DataFrame(rows).to_csv(options.csv, index=False, float_format="%.4g")
+    frame = pd.DataFrame(rows)
+    print(text := tables(frame))
+    if options.write:
+        page = PAGE.read_text(encoding="utf-8")
+        page = f"{page.split(START)[0]}{START}\n\n{text}\n\n{END}{page.split(END)[1]}"
+        PAGE.write_text(page, encoding="utf-8")
+    promised = frame[~frame["statement"].str.endswith("uncorrected") & (frame["case"] != UNSEEN)]
+    if len(broken := promised[promised["unwarned"] > allowed(promised["trials"])]):
+        raise SystemExit(f"Wrong too often:\n{broken.to_string(index=False)}")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,152 @@
+"""How the optimizers stand on one problem under one scorer."""
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from mosimopt.comparison.record import Quality, Record
+from mosimopt.core.names import counted
+from mosimopt.core.types import Array
+from mosimopt.metrics.base import Scorer
+from mosimopt.statistics.intervals import median_interval
+from mosimopt.statistics.significance import LEVEL, least_p, pairs_needed, pairwise_p
+
+#: Where each design's largest deviation makes up more than this proportion of an output's variance,
+#: few replications have met its tail. It is 0.08 for 100 normal ones, and 0.45 for lognormal ones.
+_RARE = 0.6
+RARE_EVENTS = (
+    "single scoring replications make up most of an output's variance, as with a rare event, so "
+    "the intervals and p-values may not hold. Raise the scorer's n_replications"
+)
+ONE_REPLICATION = (
+    "each solution was scored by one replication, so the intervals and p-values hold only if the "
+    "simulator has no noise"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """Every array has an entry or a row for each of the ``optimizers``.
+
+    ``losses`` has a column a run. They are the scores as measured, and then as corrected for their
+    bias if they have one, turned by ``sign`` so that less is better. The ``p_values`` are against
+    the ``leader``. ``blindness`` says why the score tells no optimizer from the others, and
+    ``caveat`` why the stated levels may not hold.
+    """
+
+    optimizers: list[str]
+    sign: float
+    losses: Array
+    limits: tuple[float, float]
+    leader: int
+    p_values: Array
+    blindness: str
+    caveat: str
+
+    @classmethod
+    def of(cls, runs: Mapping[str, Mapping[int, Record]], name: str, scorer: Scorer) -> "Standing":
+        """Compare the runs, given by optimizer and number, under the scorer of that name."""
+        numbers = sorted({number for each in runs.values() for number in each})
+        table = [[each.get(number, Record()) for number in numbers] for each in runs.values()]
+        scores = np.array([[run.scores.get(name, np.nan) for run in row] for row in table])
+        quality = [[run.quality.get(name, Quality()) for run in row] for row in table]
+        corrected = np.array([[q.corrected for q in row] for row in quality], dtype=float)
+        readings = [scores]
+        if not np.isnan(corrected).all():
+            readings.append(np.where(np.isnan(corrected), scores, corrected))
+        sign = -1.0 if scorer.greater_is_better else 1.0
+        losses = sign * np.array(readings)
+
+        middle = medians(losses[0])
+        ranks = stats.rankdata(np.where(np.isnan(scores), np.inf, losses[0]), axis=0)
+        leader = int(np.lexsort([ranks.sum(axis=1), middle])[0])
+        p_values = pairwise_p(*losses)[leader]
+        blindness = _blindness(scores, quality, leader)
+        caveat = _caveat([q for row in quality for q in row], scorer)
+        return cls(list(runs), sign, losses, scorer._range, leader, p_values, blindness, caveat)
+
+    @property
+    def n_runs(self) -> Array:
+        return (~np.isnan(self.losses[0])).sum(axis=1)
+
+    @property
+    def medians(self) -> Array:
+        return self.sign * medians(self.losses[0])
+
+    @property
+    def is_worse(self) -> Array:
+        """Whether each optimizer is significantly worse than the leader."""
+        return (self.p_values < LEVEL) & (not self.blindness)
+
+    @property
+    def has_best_median(self) -> Array:
+        """Whether each optimizer has the best median. None has if all have."""
+        is_level = (self.medians == self.medians[self.leader]) & ~self.is_worse
+        is_shared = 1 < is_level.sum() == np.count_nonzero(self.n_runs)
+        return is_level & (not (is_shared or self.blindness))
+
+    @property
+    def is_best(self) -> Array:
+        """Whether each optimizer may be called the best: the test has to tell some from it."""
+        return self.has_best_median & self.is_worse.any()
+
+    def intervals(self, confidence: float) -> Array:
+        """Return a row of lower and one of upper ends, which span those of every reading."""
+        ends = np.array(
+            [
+                [median_interval(row[~np.isnan(row)], confidence) for row in self.sign * reading]
+                for reading in self.losses
+            ]
+        )
+        return np.clip([ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)], *self.limits)
+
+    def why_no_best(self) -> str:
+        """Say why none of several optimizers is called the best, or nothing if one is."""
+        scored = self.n_runs[self.n_runs > 0]
+        if self.blindness or len(scored) < 2 or self.is_best.any():
+            return self.blindness
+        return too_few(int(np.sort(scored)[-2]), "run", len(scored)) or (
+            f"no difference from the best median is significant at the {LEVEL:.0%} level"
+        )
+
+
+def too_few(count: int, unit: str, n_optimizers: int) -> str:
+    """Say that no test on this many runs or problems can be significant, if that is so."""
+    if n_optimizers < 2 or count >= (needed := pairs_needed(n_optimizers)):
+        return ""
+    return (
+        f"with {counted(count, unit)} and {n_optimizers} optimizers no p-value can be under "
+        f"{least_p(count, n_optimizers):.2g}. It takes at least {needed} {unit}s to get under "
+        f"{LEVEL}"
+    )
+
+
+def medians(losses: Array) -> Array:
+    """Return each row's median without its NaNs, or NaN if it has nothing else."""
+    rows = (row[~np.isnan(row)] for row in losses)
+    return np.array([np.median(row) if len(row) else np.nan for row in rows])
+
+
+def _blindness(scores: Array, quality: list[list[Quality]], leader: int) -> str:
+    doubts = [Counter(q.doubt for q in row if q.doubt) for row in quality]
+    n_runs = (~np.isnan(scores)).sum(axis=1)
+    is_doubted = 2 * np.array([counts.total() for counts in doubts]) > n_runs
+    n_scored = np.count_nonzero(n_runs)
+    if is_doubted[leader] and is_doubted.sum() >= min(n_scored, 2):
+        return f"in most runs {doubts[leader].most_common(1)[0][0]}"
+    if n_scored > 1 and np.nanmin(scores) == np.nanmax(scores):
+        return "every run has the same score"
+    return ""
+
+
+def _caveat(quality: list[Quality], scorer: Scorer) -> str:
+    squares = [q.squares for q in quality if q.squares is not None]
+    if not squares:
+        return ""
+    if getattr(scorer, "n_replications", None) == 1:
+        return ONE_REPLICATION
+    largest, total = np.sum(squares, axis=0)
+    return RARE_EVENTS if (largest > _RARE * total).any() else ""

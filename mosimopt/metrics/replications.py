@@ -1,0 +1,133 @@
+"""Fresh replications of designs, for problems whose true values have no closed form."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import ClassVar
+
+import numpy as np
+from pymoo.core.problem import Problem
+
+from mosimopt.core.calls import Purpose
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.types import Array, RandomState
+from mosimopt.driver.optimizer import Optimizer
+from mosimopt.simulation.streams import root_seed
+
+#: The number of replications after which a simulator that has not varied counts as deterministic.
+_N_TRIALS = 10
+#: What stands in the place of a replication's values. NaN stands for a failed one.
+_NOT_MADE, _INFEASIBLE = np.inf, -np.inf
+
+
+@dataclass(eq=False)
+class FreshReplications:
+    """The replications that score one run. None is made twice.
+
+    Replication ``j`` of every design uses the same random stream, which follows from the run's
+    seed, the scorer's seed and ``j``. So the scores of different runs have independent errors, and
+    the optimizers that share a run's seed meet the same noise. ``varies`` tells whether any output
+    has been seen to vary.
+    """
+
+    run_seed: int | None = None
+    journal: Path | None = None
+    n_calls: int = 0
+    varies: bool = False
+    _made: dict[int, dict[bytes, Array]] = field(default_factory=dict)
+
+    def seed(self, random_state: RandomState) -> int:
+        """Return the seed that a scorer's ``random_state`` stands for in this run."""
+        if self.run_seed is None:
+            return root_seed(random_state)
+        own = 0 if random_state is None else root_seed(random_state)
+        return int(np.random.SeedSequence([self.run_seed, own]).generate_state(1)[0])
+
+    def of(
+        self, problem: Problem, schema: Schema, points: Array, n: int, random_state: RandomState
+    ) -> Array:
+        """Return minimised values by design, replication and output.
+
+        They are NaN for a call that failed or was spared, and for a design declared infeasible.
+        """
+        seed, width = self.seed(random_state), schema.n_values
+        made, keys = self._made.setdefault(seed, {}), [row.tobytes() for row in points]
+        rows = dict(zip(keys, points, strict=True))
+        for key in rows:
+            old = made.get(key, np.empty((0, width)))
+            made[key] = np.vstack([old, np.full((max(n - len(old), 0), width), _NOT_MADE)])
+        wanted = _Wanted(self, np.array(list(rows.values())), [made[key][:n] for key in rows])
+        if wanted.missing().size:
+            scoring = _Scoring(wanted=wanted, max_evals=None, random_state=seed, on_error="skip")
+            if scoring.fit(problem, journal=self.journal).result_.stop_reason == "interrupted":
+                raise KeyboardInterrupt
+        values = np.array([made[key][:n] for key in keys])
+        values[(values == _INFEASIBLE).any(axis=(1, 2))] = np.nan
+        return np.where(np.isfinite(values), values, np.nan)
+
+
+@dataclass(frozen=True, eq=False)
+class _Wanted:
+    """Designs, each with a table of replications to fill."""
+
+    store: FreshReplications
+    points: Array
+    tables: list[Array]
+
+    def missing(self) -> Array:
+        """Return the numbers of the designs and of the replications to make next."""
+        is_open = np.array([table[:, 0] == _NOT_MADE for table in self.tables])
+        if not self.store.varies:
+            # The designs try different streams, so that together they can meet a rare event.
+            k, n = is_open.shape
+            place = (np.arange(n) - _N_TRIALS * np.arange(k)[:, None]) % n
+            is_open &= (place < _N_TRIALS) & ((~is_open).sum(axis=1) < _N_TRIALS)[:, None]
+        return np.argwhere(is_open).T
+
+    def fill(self, designs: Array, streams: Array, values: Array) -> None:
+        for design, stream, row in zip(designs, streams, values, strict=True):
+            self.tables[design][stream] = row
+        self.store.n_calls += len(values)
+        made = (table[table[:, 0] != _NOT_MADE] for table in self.tables)
+        self.store.varies = self.store.varies or any((rows != rows[:1]).any() for rows in made)
+
+
+@dataclass(kw_only=True, eq=False, repr=False)
+class _Scoring(Optimizer):
+    wanted: _Wanted
+
+    _purpose: ClassVar[Purpose] = "scoring"
+
+    def _starts(self, schema: Schema) -> Array:
+        return self.wanted.points
+
+    def _stops_itself(self) -> bool:
+        return True
+
+    def _search(self, context: Context) -> Search:
+        return _Filling(context, self.wanted)
+
+
+class _Filling(Search):
+    def __init__(self, context: Context, wanted: _Wanted) -> None:
+        super().__init__(context)
+        self._wanted = wanted
+
+    def ask(self) -> Request | None:
+        self._designs, self._streams = self._wanted.missing()
+        if not len(self._designs):
+            return None
+        return Request(self._wanted.points[self._designs], streams=self._streams, keep_values=True)
+
+    def tell(self, reply: Reply) -> bool:
+        values, rows = reply.values.copy(), reply.owner
+        is_blank = np.isnan(values[:, 0])
+        values[is_blank & self.ledger.infeasible[reply.ids[rows]]] = _INFEASIBLE
+        self._wanted.fill(self._designs[rows], self._streams[rows], values)
+        return False
+
+    def answer(self) -> Answer:
+        return Answer.from_ledger(self.ledger, np.arange(len(self.ledger)))
+
+    def shown(self, answer: Answer) -> Answer:
+        return answer
