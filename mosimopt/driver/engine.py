@@ -45,6 +45,9 @@ class Driver:
 
     A batch enters the ledger only when it is whole, in its own order, so the order in which
     replications come back changes nothing.
+
+    ``budgets`` has any new ``max_evals``, by the number of calls after which the search gets it.
+    ``last_request`` is the number of calls made before the last request of which any came back.
     """
 
     def __init__(
@@ -76,6 +79,8 @@ class Driver:
         self._search_is_busy = False
         self._has_told = False
         self._final: Result | None = None
+        self.budgets: dict[int, int | None] = {0: setup.max_evals}
+        self.last_request = self._asked_at = 0
 
         seed = root_seed(setup.random_state)
         self.journal: Journal | None = None
@@ -94,13 +99,28 @@ class Driver:
         except BaseException:
             self._release()
             raise
-        self._deadline = time.time() + (setup.max_time or math.inf)
+        self._time_up = time.time() + (setup.max_time or math.inf)
+        self._cutoff = math.inf
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_deadline": self._deadline - time.time(), "_dispatcher": None}
+        return {**self.__dict__, "_time_up": self._time_up - time.time(), "_dispatcher": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state, _deadline=time.time() + state["_deadline"])
+        self.__dict__.update(state, _time_up=time.time() + state["_time_up"])
+
+    @property
+    def _deadline(self) -> float:
+        return min(self._time_up, self._cutoff)
+
+    def _stop_for_time(self) -> None:
+        self.stop("max_time" if self._time_up <= self._cutoff else "stopped")
+
+    def redirect(self, problem: Problem, cutoff: float) -> None:
+        """Send further calls to a problem with the same outline, until a time on the clock."""
+        if problem is not self.problem or cutoff != self._cutoff:
+            check_workers(problem, self._workers)
+            self._close_dispatcher()
+            self.problem, self._cutoff = problem, cutoff
 
     def run(self) -> None:
         """Simulate until the run ends."""
@@ -127,6 +147,9 @@ class Driver:
         self.stop("interrupted" if isinstance(error, KeyboardInterrupt) else "error")
 
     def _open_batch(self) -> None:
+        if self._plan is None:
+            self._asked_at = self.ledger.n_evals
+            self.search.max_evals = self.budgets.get(self._asked_at, self.search.max_evals)
         adopting = self.journal.stored if self.journal and self.search.can_adopt else None
         is_over = self.search.finished or (self._plan is None and self.search.remaining <= 0)
         if is_over and adopting is not None and adopting.has_unused:
@@ -136,7 +159,7 @@ class Driver:
         if self._plan is None and self.search.remaining <= 0:
             return self.stop("max_evals")
         if self.ledger.n_evals and time.time() >= self._deadline:
-            return self.stop("max_time")
+            return self._stop_for_time()
         if self._plan is None:
             self._search_is_busy = True
             request = self.search.ask()
@@ -193,7 +216,7 @@ class Driver:
             self._raise_failure()
             todo = todo[rows.status[todo] == OPEN]
             if len(todo) and time.time() >= self._deadline:
-                return self.stop("max_time")
+                return self._stop_for_time()
         return None
 
     def _submit(self, todo: Array) -> Dispatcher:
@@ -298,6 +321,8 @@ class Driver:
         back = rows.returned()
         self._enter(back, rows.failures.values())
         self._plan.note(back.owner, back.outputs)
+        if len(back.ids):
+            self.last_request = self._asked_at
 
     def _enter(self, back: Rows, failures: Iterable[Failure]) -> None:
         values = self.schema.to_values(back.outputs)

@@ -237,7 +237,8 @@ class Optimizer(BaseEstimator):
         """Return the optimizer as a pymoo algorithm.
 
         A termination given to ``minimize`` replaces ``max_evals``, and ``seed`` replaces
-        ``random_state``. The algorithm's ``result_`` is the full :class:`Result`.
+        ``random_state``. The algorithm's ``result_`` is the full :class:`Result`. A checkpoint can
+        be given another ``termination`` or ``problem``, as one of pymoo's algorithms can.
         """
         if self._is_asynchronous():
             raise ValueError(
