@@ -1,28 +1,43 @@
 """An optimizer as a pymoo algorithm."""
 
+import inspect
+import math
 import time
 from typing import Any, Protocol, Self
 
 import numpy as np
 from pymoo.core.algorithm import Algorithm
-from pymoo.core.evaluator import Evaluator
 from pymoo.core.population import Population
 from pymoo.core.problem import Problem
-from pymoo.core.termination import NoTermination, TerminateIfAll, Termination
-from pymoo.termination.max_eval import MaximumFunctionCallTermination
 from pymoo.util.display.multi import MultiObjectiveOutput
 from pymoo.util.display.single import SingleObjectiveOutput
+from pymoo.util.misc import termination_from_tuple
 
-from mosimopt.core.dominance import best_rows
-from mosimopt.core.ledger import INFEASIBLE, OK
+from mosimopt.core.types import RandomState
+from mosimopt.core.warn import warn
 from mosimopt.driver.engine import Driver
+from mosimopt.driver.pymoo_populations import SeededEvaluator, check_replacement, optimum, tell
+from mosimopt.driver.pymoo_terminations import (
+    OwnBudget,
+    evaluation_limit,
+    generation_limit,
+    time_limit,
+)
+from mosimopt.driver.resuming import resumed
 from mosimopt.driver.run import Batch, Run
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
-from mosimopt.simulation import traits
+from mosimopt.simulation.streams import root_seed
+
+#: The display measures every generation against the front, at a cost that grows with its points.
+_MOST_FRONT_POINTS = 500
 
 
 class Drivable(Protocol):
     """What the bridge needs of an optimizer."""
+
+    max_evals: int | None
+    random_state: RandomState
 
     def _copy(self, **changes: Any) -> Self: ...
 
@@ -33,7 +48,8 @@ class PymooAlgorithm(Algorithm):
     """Runs an optimizer in pymoo's loop. A generation is one of the optimizer's iterations.
 
     ``pop`` and ``opt`` hold the answer so far, minimised, and ``result_`` has it as a
-    :class:`Result`. ``ask`` returns one individual a replication.
+    :class:`Result`. ``ask`` returns one individual a replication. Before every step the run is
+    brought in line with ``termination`` and ``problem``, which pymoo's users assign at any time.
     """
 
     termination: Any
@@ -41,44 +57,137 @@ class PymooAlgorithm(Algorithm):
     archive: Any
     opt: Any
     is_initialized: bool
+    n_iter: Any
+    start_time: Any
+    _driver: Driver
 
     def __init__(self, optimizer: Drivable) -> None:
-        super().__init__(evaluator=_SeededEvaluator())
+        super().__init__(evaluator=SeededEvaluator())
         self.optimizer = optimizer
         self._batch: Batch | None = None
         self._generations = 0
+        self._n_reported = 0
+        self._is_finalized = False
 
     @property
     def result_(self) -> Result:
+        self._check_is_set_up()
         return self._driver.result()
 
+    def _check_is_set_up(self) -> None:
+        if "_driver" not in vars(self):
+            raise RuntimeError("Call setup(problem) before running the algorithm.")
+
     def setup(self, problem: Problem, *args: Any, **kwargs: Any) -> "PymooAlgorithm":
-        termination = kwargs.pop("termination", None) or self.termination
-        self._has_termination = termination is not None
-        self.termination = termination if self._has_termination else NoTermination()
+        given = kwargs.pop("termination", None) or self.termination
+        self.termination = given or OwnBudget(self.optimizer.max_evals)
         if self.output is None:
             single = getattr(problem, "n_obj", None) == 1
-            self.output = SingleObjectiveOutput() if single else MultiObjectiveOutput()
+            self.output = SingleObjectiveOutput() if single else _FrontOutput()
+        if self.is_initialized and kwargs.get("seed", self.seed) != self.seed:
+            warn("The run has begun, so it keeps its seed and ignores the new one.", DataWarning)
         super().setup(problem, *args, **kwargs)
         return self
 
     def _setup(self, problem: Problem, **kwargs: Any) -> None:
-        changes: dict[str, Any] = {}
-        if self._has_termination:
-            changes["max_evals"] = _evaluation_limit(self.termination)
-        if self.seed is not None:
-            changes["random_state"] = self.seed
-        self._driver = self.optimizer._copy(**changes)._driver(problem)
-        if isinstance(self.evaluator, _SeededEvaluator):
-            self.evaluator.driver = self._driver
+        if not self.is_initialized:
+            self._seed = root_seed(self.optimizer.random_state if self.seed is None else self.seed)
+            self._assigned, self._max_evals = problem, evaluation_limit(self.termination)
+            self._driver = self._start(self._max_evals)
+            self._warn_if_lifted()
+        if isinstance(self.evaluator, SeededEvaluator):
+            self.evaluator.algorithm = self
+
+    def _start(self, max_evals: int | None) -> Driver:
+        optimizer = self.optimizer._copy(max_evals=max_evals, random_state=self._seed)
+        return optimizer._driver(self._assigned)
+
+    def _warn_if_lifted(self) -> None:
+        own, limit = self.optimizer.max_evals, self._max_evals
+        default = inspect.signature(type(self.optimizer)).parameters["max_evals"].default
+        if own is not None and own != default and (limit is None or limit > own):
+            warn(
+                f"The termination replaces max_evals={own:,}, and allows "
+                f"{'any number of' if limit is None else f'{limit:,}'} simulator calls. To keep "
+                "both limits, pass a TerminationCollection that includes "
+                f"get_termination('n_eval', {own}).",
+                DataWarning,
+            )
+
+    def _follow_settings(self) -> None:
+        """Bring the run in line with ``problem`` and ``termination``."""
+        self._check_is_set_up()
+        self.termination = end = termination_from_tuple(self.termination)
+        if self.problem is not self._assigned:
+            if self._driver.ledger.n_evals:
+                self._direct_to(self.problem)
+                self._assigned = self.problem
+            else:
+                self._assigned = self.problem
+                self._driver = self._start(self._max_evals)
+        limit = evaluation_limit(end)
+        if end.has_terminated() or self._is_past(limit):
+            return self._conclude()
+        if limit != self._max_evals or self._driver.stop_reason is not None:
+            self._resume(limit)
+        return self._direct_to(self._driver.problem)
+
+    def _is_past(self, max_evals: int | None) -> bool:
+        """Whether the termination is met, which pymoo would notice only after a generation."""
+        n_evals, end = self._driver.ledger.n_evals, self.termination
+        return bool(n_evals) and (
+            end.force_termination
+            or n_evals >= (max_evals or math.inf)
+            or self.n_iter > generation_limit(end)
+        )
+
+    def _direct_to(self, problem: Problem) -> None:
+        if problem is not self._driver.problem:
+            check_replacement(self._driver, problem)
+        cutoff = (self.start_time or math.inf) + time_limit(self.termination)
+        self._driver.redirect(problem, cutoff)
+
+    def _resume(self, limit: int | None) -> None:
+        if (reason := self._driver.stop_reason) in ("converged", "max_iter"):
+            warn(f"The optimizer has ended by its own rule ({reason}), so it stops.", DataWarning)
+            return self._conclude()
+        self._driver, self._is_finalized = resumed(self._driver, limit, self._start), False
+        if limit != self._max_evals:
+            self._max_evals = limit
+            self._warn_if_lifted()
+        self._direct_to(self._driver.problem)
+        is_over = self._driver.pending() is None
+        self._generations = len(self._driver.history)
+        return self._conclude() if is_over else None
+
+    def _conclude(self) -> None:
+        """End the run. Unlike ``terminate``, this leaves the termination free to be raised."""
+        self.termination.perc = max(self.termination.perc, 1.0)
+        self._driver.stop("stopped")
+        if not self._is_finalized:
+            self._is_finalized = True
+            self.finalize()
+
+    def has_next(self) -> bool:
+        self._follow_settings()
+        if self._is_out_of_time():
+            self._conclude()
+        return super().has_next()
+
+    def _is_out_of_time(self) -> bool:
+        """Whether the time is up between generations. Within one, the driver watches it."""
+        is_between = 0 < self._driver.ledger.n_evals == self._n_reported
+        return is_between and time.time() >= self.start_time + time_limit(self.termination)
 
     def next(self) -> None:
         self._begin()
+        if self.termination.has_terminated():
+            warn(self._why_over(), DataWarning)
         watched = self.evaluator.callback is not None or self.archive is not None
         generation = self.n_iter
         try:
-            while self.n_iter == generation and self.has_next():
-                if watched or not isinstance(self.evaluator, _SeededEvaluator):
+            while self.n_iter == generation and not self.termination.has_terminated():
+                if watched or not isinstance(self.evaluator, SeededEvaluator):
                     super().next()
                 else:  # nobody looks at single replications, so spare them an Individual each
                     if self._driver.pending() is not None:
@@ -89,113 +198,69 @@ class PymooAlgorithm(Algorithm):
             raise
 
     def _begin(self) -> None:
-        if self.problem is None:
-            raise RuntimeError("Call setup(problem) before running the algorithm.")
+        self._check_is_set_up()
         if not self.is_initialized:
             self.start_time, self.n_iter, self.is_initialized = time.time(), 1, True
+        self._follow_settings()
+
+    def _why_over(self) -> str:
+        return (
+            f"The run has ended ({self._driver.stop_reason}), and an optimizer never passes its "
+            "termination. Check has_next() first, or assign a later termination."
+        )
 
     def infill(self) -> Population:
         self._begin()
+        if self.termination.has_terminated():
+            raise RuntimeError(self._why_over())
         self._batch = batch = Run(self._driver).ask()
+        generation = np.full(len(batch), self.n_iter)
         return Population.new(
-            X=batch.X,
-            seed=batch.seeds,
-            replication=batch.ids,
-            n_gen=np.full(len(batch), self.n_iter),
+            X=batch.X, seed=batch.seeds, replication=batch.ids, n_gen=generation, n_iter=generation
         )
 
     def advance(self, infills: Population | None = None, **kwargs: Any) -> Any:
         driver = self._driver
         if infills is not None:
-            self._take(infills)
+            tell(driver, self._batch, infills)
             if self.archive is not None:
                 self.archive = self.archive.add(infills)
         self.off = infills
-        over = driver.pending() is None
+        is_over = driver.pending() is None
         self.evaluator.n_eval = driver.ledger.n_evals
-        if over or len(driver.history) > self._generations:
+        if is_over or len(driver.history) > self._generations:
             self._generations = len(driver.history)
-            if over:
-                self.termination.terminate()
-            self._post_advance()
-        if not self.termination.has_terminated():
+            self._report_generation(is_over)
+        if not (self.termination.has_terminated() or self.termination.force_termination):
             return self.opt
-        driver.stop("stopped")
-        self.finalize()
+        self._conclude()
         return self.result()
 
-    def _take(self, infills: Population) -> None:
-        """Tell the driver the values that were set outside it."""
-        driver, batch = self._driver, self._batch
-        numbers = infills.get("replication")
-        if batch is None or not np.isin(numbers, batch.ids).all():
-            raise ValueError("tell needs the individuals that the last ask returned.")
-        outside = np.array([not individual.get("simulated") for individual in infills], dtype=bool)
-        if outside.any():
-            told = infills[outside]
-            if any(np.size(individual.F) != driver.schema.n_obj for individual in told):
-                raise ValueError("Evaluate the individuals before tell: their F is not set.")
-            schema = driver.schema  # G goes on with the rules, which these points keep
-            values = np.hstack([told.get("F"), told.get("G")])[:, : schema.n_values]
-            values = schema.to_outputs(values) * schema.signs
-            declared = np.array([bool(individual.get("infeasible")) for individual in told])
-            part = batch[np.searchsorted(batch.ids, numbers[outside])]
-            Run(driver).tell(part, values, infeasible=declared)
+    def _report_generation(self, is_last: bool) -> None:
+        """Run pymoo's termination, display, history and callback, which see if it is the last."""
+        end = self.termination
+        is_forced = end.force_termination
+        end.force_termination = is_forced or is_last
+        self._n_reported = self._driver.ledger.n_evals
+        self._post_advance()
+        if is_last:
+            end.force_termination = is_forced
 
     def _set_optimum(self) -> None:
-        driver, m = self._driver, self._driver.schema.n_obj
-        answer = driver.history[-1]._answer
-        X, values = answer.X, answer.mean
-        if not len(X):  # pymoo expects the least infeasible point
-            rows = best_rows(driver.ledger.mean, m)[:1]
-            X, values = driver.ledger.X[rows], driver.ledger.mean[rows]
-        if not len(X):
-            X, values = driver.ledger.X[:1], np.full((1, values.shape[1]), np.inf)
-        self.pop = Population.new(X=driver.schema.space.decode(X), F=values[:, :m], G=values[:, m:])
-        if not np.isfinite(values).all():
-            self.pop.set("CV", np.full((1, 1), np.inf))
-        self.opt = self.pop
+        self.pop = self.opt = optimum(self._driver)
+
+    def result(self) -> Any:
+        result = super().result()
+        result.algorithm = self
+        return result
 
 
-class _SeededEvaluator(Evaluator):
-    """Evaluates the individuals from ``ask`` as ``fit`` would: same seeds, workers and failures."""
+class _FrontOutput(MultiObjectiveOutput):
+    """pymoo's table, with its indicators measured against a part of a dense front."""
 
-    driver: Driver | None = None
-
-    def _eval(self, problem: Problem, pop: Population, evaluate_values_of: Any, **kw: Any) -> None:
-        driver = self.driver
-        numbers = [individual.get("replication") for individual in pop]
-        rows = (
-            None if driver is None or not _same_kind(problem, driver.problem) else driver.pending()
-        )
-        if driver is None or rows is None or None in numbers:
-            return super()._eval(problem, pop, evaluate_values_of, **kw)
-        positions = np.array(numbers) - driver.ledger.n_evals
-        driver.simulate(positions)
-        status, m = rows.status[positions], driver.schema.n_obj
-        values = np.where(
-            (status == OK)[:, None], driver.schema.to_values(rows.outputs[positions]), np.inf
-        )
-        pop.set(F=values[:, :m], G=values[:, m:], infeasible=status == INFEASIBLE)
-        for individual in pop:
-            individual.set("simulated", True)
-            individual.evaluated.update(evaluate_values_of)
-        return None
-
-
-def _evaluation_limit(termination: Termination) -> int | None:
-    """Return the number of calls at which a termination is sure to stop, if it has one."""
-    if isinstance(termination, MaximumFunctionCallTermination):
-        limit = termination.n_max_evals
-        return None if limit is None or limit == np.inf else int(limit)
-    parts = getattr(termination, "criteria", getattr(termination, "terminations", ()))
-    limits = [_evaluation_limit(part) for part in parts]
-    known = [limit for limit in limits if limit is not None]
-    if isinstance(termination, TerminateIfAll):
-        return max(known) if known and len(known) == len(limits) else None
-    return min(known, default=None)
-
-
-def _same_kind(a: Problem, b: Problem) -> bool:
-    """Tell our problem, or the copy that unpickling made, from a stand-in like StaticProblem."""
-    return a is b or (type(a) is type(b) and traits.identity(a) == traits.identity(b))
+    def initialize(self, algorithm: Any) -> None:
+        super().initialize(algorithm)
+        front: Any = self.pf
+        if front is not None and len(front) > _MOST_FRONT_POINTS:
+            rows = np.linspace(0, len(front) - 1, _MOST_FRONT_POINTS).astype(int)
+            self.pf: Any = front[np.unique(np.r_[rows, front.argmin(axis=0), front.argmax(axis=0)])]
