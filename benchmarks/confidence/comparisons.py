@@ -40,12 +40,14 @@ class Output:
     """``draw`` turns means and standard normal numbers into values.
 
     The means run from ``mean`` to twice that, and the runs differ by up to ``spread``, which is
-    about the standard error of 100 replications.
+    about the standard error of 100 replications. With ``has_limit``, the middle trade-off has a
+    noisy constraint, which it violates in the worst 30% of the runs by up to one standard error.
     """
 
     draw: Callable[[np.ndarray, np.ndarray], np.ndarray]
     mean: float
     spread: float
+    has_limit: bool = False
 
 
 def _loss(rate: float, mean: np.ndarray, z: np.ndarray) -> np.ndarray:
@@ -60,6 +62,7 @@ OUTPUTS = {
     "mostly 0": Output(
         lambda mean, z: 10 * np.maximum(np.log(mean / 10) - special.log_ndtr(-z), 0), 1.0, 0.5
     ),
+    "noisy limit": Output(lambda mean, z: mean + 0.1 * z, 1.0, 0.01, has_limit=True),
     "loss in 200 calls": Output(partial(_loss, 0.005), 1.0, 0.5),
     "loss in 1,000 calls": Output(partial(_loss, 0.001), 1.0, 0.5),
 }
@@ -72,7 +75,7 @@ class Simulator(SeededProblem):
     """
 
     def __init__(self, output: Output, *, common: bool) -> None:
-        super().__init__(n_var=3, n_obj=2, xl=0.0, xu=1.0)
+        super().__init__(n_var=3, n_obj=2, n_ieq_constr=int(output.has_limit), xl=0.0, xu=1.0)
         self.output, self.common = output, common
 
     def means(self, quality: Any, position: np.ndarray = POSITIONS) -> np.ndarray:
@@ -84,6 +87,9 @@ class Simulator(SeededProblem):
             seeds = mix(seeds ^ np.ascontiguousarray(column).view(np.uint64))
         position, mean = self.means(X[:, 1], X[:, 0]).T
         out["F"] = np.column_stack([position, self.output.draw(mean, normals(seeds, 1)[:, 0])])
+        if self.output.has_limit:
+            gap = np.where(position == 0.5, (X[:, 1] - 0.7) / 3, -1)
+            out["G"] = (gap + normals(seeds, 2)[:, 1])[:, None]
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -114,6 +120,9 @@ class _Guessing(Search):
 
     def answer(self) -> Answer:
         return Answer.from_ledger(self.ledger, np.arange(len(self.ledger)))
+
+    def shown(self, answer: Answer) -> Answer:
+        return answer  # also what its one replication makes look infeasible
 
 
 GUESSES = {"few": Guess(), "many": Guess(n_copies=5)}

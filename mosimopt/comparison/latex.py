@@ -31,6 +31,7 @@ _SPECIAL = {
 _GREEK = re.compile("GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 #: LaTeX has no command for the other capitals, which look like Latin ones.
 _CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+_RULE = r"\hline\noalign{\smallskip}"
 _LEAST_DIGITS, _MOST_DIGITS = 3, 7
 
 
@@ -49,12 +50,12 @@ def _character(character: str) -> str:
 
 def latex_table(standings: Mapping[str, Standing], optimizers: list[str], title: str) -> str:
     """Return a table of problems by optimizers, with a caption that explains its marks."""
-    rows = [_row(["Problem", *map(escaped, optimizers)]) + r" \hline"]
+    rows = [_row(["Problem", *map(escaped, optimizers)]), _RULE]
     for problem, standing in standings.items():
         rows += _problem_rows(problem, standing, optimizers)
     if len(optimizers) > 1 and len(rankable(standings, optimizers)) > 1:
         ranks = rank(standings, optimizers).table.set_index("optimizer")["mean_rank"]
-        rows.append(r"\hline " + _row(["Mean rank", *(f"{ranks.loc[o]:.2f}" for o in optimizers)]))
+        rows += [_RULE, _row(["Mean rank", *(f"{ranks.loc[o]:.2f}" for o in optimizers)])]
     has_intervals = any(not np.isnan(s.intervals(0.95)).all() for s in standings.values())
     sentences = [f"{title}{', with 95% intervals' if has_intervals else ''}."]
     if len(optimizers) > 1:
@@ -72,7 +73,7 @@ def latex_table(standings: Mapping[str, Standing], optimizers: list[str], title:
         r"\medskip",
         r"\setlength{\tabcolsep}{4pt}\renewcommand{\arraystretch}{1.1}",
         rf"\begin{{tabular}}{{l{'c' * len(optimizers)}}}",
-        r"\hline",
+        _RULE,
         *rows,
         r"\hline",
         r"\end{tabular}",

@@ -29,8 +29,8 @@ def rankable(standings: Mapping[str, Standing], optimizers: list[str]) -> dict[s
 def rank(standings: Mapping[str, Standing], optimizers: list[str]) -> Ranking:
     """Rank the medians on each problem, and test the ranks (Demšar 2006).
 
-    The test is that of each pair's own ranks, as Benavoli et al. (2016) advise: the usual one on
-    mean ranks errs too often if two optimizers take turns at being first and last.
+    The test is that of each pair's own ranks. The usual one on mean ranks takes all orders for
+    equally likely, and errs too often if two optimizers take turns at being first and last.
     """
     whole = rankable(standings, optimizers)
     if not whole:

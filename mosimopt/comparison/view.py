@@ -61,7 +61,7 @@ def remarks(standings: Mapping[str, Standing]) -> list[str]:
 def _listed(names: list[str], n_all: int) -> str:
     if len(names) == n_all > 1:
         return "every problem"
-    words = [f"'{shortened(name, 40)}'" for name in names[:_MOST_NAMED]]
+    words = [shortened(name, 40) for name in names[:_MOST_NAMED]]
     if len(names) > _MOST_NAMED:
         words.append(f"{len(names) - _MOST_NAMED} more")
     return " and ".join(filter(None, [", ".join(words[:-1]), words[-1]]))

@@ -50,7 +50,7 @@ class FrontError(FrontScorer):
         units = front.ranges
         found, points = F / units, front.points / units
         gaps, excess = _igd_plus(found, points), _igd_plus(-points, -found)  # GD+ is IGD+ mirrored
-        if excess > gaps:  # it may come from the spaces between the front's points
+        if excess > gaps and front.surface:  # it may come from the spaces between the points
             excess = _igd_plus(-np.vstack([points, front.nearest(F, units) / units]), -found)
         return Score(float(max(gaps, excess)))
 

@@ -24,7 +24,7 @@ class Reference:
     def __init__(
         self, points: Array, surface: Surface | None = None, *, is_whole: bool = False
     ) -> None:
-        self.points, self._surface, self._is_whole = points, surface, is_whole
+        self.points, self.surface, self._is_whole = points, surface, is_whole
 
     @cached_property
     def ranges(self) -> Array:
@@ -34,15 +34,15 @@ class Reference:
 
     @cached_property
     def _parameters(self) -> Array:
-        assert self._surface is not None
-        return self._surface.sample()
+        assert self.surface is not None
+        return self.surface.sample()
 
     def nearest(self, F: Array, units: Array | float = 1.0) -> Array:
         """Return the front's nearest point to each row, with the objectives in these units."""
         rows = _tree(self.points / units).query(F / units)[1]
-        if self._surface is None:
+        if self.surface is None:
             return self.points[rows]
-        return self._surface.nearest(F, self._parameters[rows], units)
+        return self.surface.nearest(F, self._parameters[rows], units)
 
     def distances(self, F: Array) -> Array:
         """Return each row's Euclidean distance to the front."""
@@ -52,7 +52,7 @@ class Reference:
     def resolution(self) -> float:
         """The distance below which the gaps between the points count as much as real errors."""
         points = np.unique(self.points, axis=0)
-        if self._surface is not None or self._is_whole or len(points) < _LEAST_FOR_SAMPLE:
+        if self.surface is not None or self._is_whole or len(points) < _LEAST_FOR_SAMPLE:
             return 0.0
         some = points[:: max(len(points) // _N_SPACINGS, 1)]
         spacing = float(np.median(_tree(points).query(some, k=2)[0][:, 1]))

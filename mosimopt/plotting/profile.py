@@ -25,7 +25,7 @@ def plot_profile(
 ) -> Axes:
     """Plot the share of each optimizer's runs, over all problems, that have reached a threshold.
 
-    This is a data profile (Moré and Wild 2009). A run counts from the first checkpoint at which
+    This is a solvability profile. A run counts from the first checkpoint at which
     its score is at least as good as the threshold. A failed run never counts.
 
     Parameters

@@ -1,7 +1,7 @@
 """The Pareto fronts of pymoo's DTLZ and WFG problems, as surfaces with a parameter for each axis.
 
-The formulas are those of Deb et al. (2005) and Huband et al. (2006). pymoo's own fronts of these
-problems are downloaded, drawn at random, or limited to three objectives.
+Each is the problem's own formula with the distance variables at their optimum. pymoo's fronts of
+these problems are downloaded, drawn at random, or limited to three objectives.
 """
 
 from abc import ABC, abstractmethod
@@ -117,6 +117,10 @@ class _Product(Surface):
     def __init__(self, scale: Array, u: Curve, v: Curve, last: Curve | None = None) -> None:
         self._scale, self._u, self._v, self._last = scale, u, v, last or v
         self._pieces = _Pieces(self._last)
+        self._inverses = [
+            (falling, np.arctan2(u(grid), falling(grid)), grid)
+            for falling, grid in ((v, _GRID), (self._last, self._pieces.values))
+        ]
 
     def at(self, x: Array) -> Array:
         ones = np.ones((len(x), 1))
@@ -142,9 +146,7 @@ class _Product(Surface):
         """Return where rays from the origin meet the front. One through a gap ends in the gap."""
         x, product = np.empty((len(rays), rays.shape[1] - 1)), rays[:, 0]
         for k in range(1, rays.shape[1]):
-            is_last = k == rays.shape[1] - 1
-            v, grid = (self._last, self._pieces.values) if is_last else (self._v, _GRID)
-            angles = np.arctan2(self._u(grid), v(grid))
+            v, angles, grid = self._inverses[k == rays.shape[1] - 1]
             x[:, -k] = np.interp(np.arctan2(product, rays[:, k]), angles, grid)
             product = (product + rays[:, k]) / (self._u(x[:, -k]) + v(x[:, -k]))
         return x

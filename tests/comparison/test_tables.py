@@ -107,7 +107,7 @@ def test_the_latex_table_has_the_summary_with_the_best_and_its_ties_marked(sign)
     assert shown == pytest.approx(summary["median"].tolist(), rel=5e-3) and len(set(shown)) == 3
     ends = np.array(re.findall(r"\[([-\d.]+), ([-\d.]+)\]", table)[3:], dtype=float)
     np.testing.assert_allclose(ends, summary[["low", "high"]], rtol=5e-3)
-    assert cells(table, r"\hline Mean rank") == ["1.00", "2.00", "3.00"]
+    assert cells(table, "Mean rank") == ["1.00", "2.00", "3.00"]
     assert f"({'higher' if sign < 0 else 'lower'} is better)" in table
 
 
