@@ -47,7 +47,13 @@ class Standing:
     caveat: str
 
     @classmethod
-    def of(cls, runs: Mapping[str, Mapping[int, Record]], name: str, scorer: Scorer) -> "Standing":
+    def of(
+        cls,
+        runs: Mapping[str, Mapping[int, Record]],
+        name: str,
+        sign: float,
+        scorer: Scorer | None = None,
+    ) -> "Standing":
         """Compare the runs, given by optimizer and number, under the scorer of that name."""
         numbers = sorted({number for each in runs.values() for number in each})
         table = [[each.get(number, Record()) for number in numbers] for each in runs.values()]
@@ -57,7 +63,6 @@ class Standing:
         readings = [scores]
         if not np.isnan(corrected).all():
             readings.append(np.where(np.isnan(corrected), scores, corrected))
-        sign = -1.0 if scorer.greater_is_better else 1.0
         losses = sign * np.array(readings)
 
         middle = medians(losses[0])
@@ -66,7 +71,8 @@ class Standing:
         p_values = pairwise_p(*losses)[leader]
         blindness = _blindness(scores, quality, leader)
         caveat = _caveat([q for row in quality for q in row], scorer)
-        return cls(list(runs), sign, losses, scorer._range, leader, p_values, blindness, caveat)
+        limits = (-np.inf, np.inf) if scorer is None else scorer._range
+        return cls(list(runs), sign, losses, limits, leader, p_values, blindness, caveat)
 
     @property
     def n_runs(self) -> Array:
@@ -102,6 +108,11 @@ class Standing:
             ]
         )
         return np.clip([ends[..., 0].min(axis=0), ends[..., 1].max(axis=0)], *self.limits)
+
+    def rows(self, confidence: float) -> list[tuple]:
+        """Return each optimizer's name, runs, median, interval, mark of the best and p-value."""
+        columns = (self.n_runs, self.medians, *self.intervals(confidence), self.has_best_median)
+        return list(zip(self.optimizers, *columns, self.p_values, strict=True))
 
     def why_no_best(self) -> str:
         """Say why none of several optimizers is called the best, or nothing if one is."""
@@ -142,7 +153,7 @@ def _blindness(scores: Array, quality: list[list[Quality]], leader: int) -> str:
     return ""
 
 
-def _caveat(quality: list[Quality], scorer: Scorer) -> str:
+def _caveat(quality: list[Quality], scorer: Scorer | None) -> str:
     squares = [q.squares for q in quality if q.squares is not None]
     if not squares:
         return ""

@@ -83,7 +83,8 @@ class Comparison:
         for (optimizer, problem, run), record in self._records.items():
             runs.setdefault(problem, {}).setdefault(optimizer, {})[run] = record
         scorer = as_scorer(self.scoring[name])
-        return {problem: Standing.of(each, name, scorer) for problem, each in runs.items()}
+        sign = -1.0 if scorer.greater_is_better else 1.0
+        return {problem: Standing.of(each, name, sign, scorer) for problem, each in runs.items()}
 
     def _about(self, name: str) -> str:
         """Say which way a scorer points, and whether its front comes from these runs."""
@@ -155,10 +156,7 @@ class Comparison:
         standings, rows = {name: self._standings(name) for name in self.scoring}, []
         for problem in dict.fromkeys(key[1] for key in self._records):
             for name in self.scoring:
-                s = standings[name][problem]
-                columns = (s.n_runs, s.medians, *s.intervals(confidence), s.has_best_median)
-                each = zip(s.optimizers, *columns, s.p_values, strict=True)
-                rows += [(problem, name, *row) for row in each]
+                rows += [(problem, name, *row) for row in standings[name][problem].rows(confidence)]
         return pd.DataFrame(rows, columns=_SUMMARY)
 
     def ranking(self, scorer: str | None = None) -> pd.DataFrame:
@@ -248,6 +246,15 @@ class Comparison:
         comparison = Comparison(kept, self.problems, dict(scoring), self.seeds, self._n_jobs)
         comparison._warn()
         return comparison
+
+
+def _ranking(table: pd.DataFrame, greater_is_better: bool, confidence: float) -> list[tuple]:
+    """Summarise bare scores, with one row a seed and one column an optimizer."""
+    runs = {
+        name: {run: Record(scores={"": score}) for run, score in enumerate(column)}
+        for name, column in table.items()
+    }
+    return Standing.of(runs, "", -1.0 if greater_is_better else 1.0).rows(confidence)
 
 
 def named_or_first(name: Any, names: Iterable[Any], parameter: str) -> Any:

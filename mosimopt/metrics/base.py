@@ -153,7 +153,7 @@ class FrontScorer(Scorer):
         return min(USUAL_SOLUTIONS * n_answers, n_listed, max_evals) if self.on == "true" else 0
 
     def _prepare(self, results: Sequence[Result], judge: Judge) -> None:
-        if self.on == "true" and judge.simulates:
+        if self.on == "true" and (judge.simulates or is_pooled(self)):
             X = np.concatenate([result.X for result in results])
             judge.values(X, self.n_replications, self.random_state)
 
