@@ -35,7 +35,11 @@ from mosimopt import metrics
 from tests.catalogue import OPTIMIZERS, bowls, make, n_obj, suit
 
 #: Settings under which generations are small, and no optimizer ends by itself in a few of them.
-SMALL = {"NSGA2Baseline": {"pop_size": 20}, "ReplicatedMOPBnB": {"max_replications": 2}}
+SMALL = {
+    "AdaptiveParetoSearch": {"n_solutions": 8},
+    "NSGA2Baseline": {"pop_size": 20},
+    "ReplicatedMOPBnB": {"max_replications": 2},
+}
 
 
 class Bracket(Problem):

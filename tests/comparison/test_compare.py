@@ -43,6 +43,11 @@ def test_each_row_is_a_run_that_can_be_repeated_alone(runs):
 def test_workers_change_no_score(runs):
     shared = compare(OPTIMIZERS, {"ff": PROBLEM}, scoring=SCORING, n_jobs=2, **SETTINGS)
     assert shared.to_frame(history=True).equals(runs.to_frame(history=True))
+    problems = {"p": simulated(RandomSearch)[0]}
+    settings = SETTINGS | {"n_runs": 1, "max_evals": 60}
+    settings["scoring"] = {"M1": M1(front="pooled", n_replications=4)}
+    one, two = (compare(OPTIMIZERS, problems, **settings, n_jobs=n) for n in (1, 2))
+    assert one.to_frame(history=True).equals(two.to_frame(history=True)) and str(one) == str(two)
 
 
 def test_the_summary_agrees_with_scipy(runs):

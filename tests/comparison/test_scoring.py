@@ -73,10 +73,10 @@ def test_no_replication_is_made_twice_and_their_number_is_reported():
     assert list(runs.scoring) == ["v", "few", "more"] and "igd" not in runs.to_frame()
 
 
-def test_scoring_again_equals_scoring_at_once_also_on_workers_and_after_pickling():
+def test_scoring_again_equals_scoring_at_once_also_after_pickling():
     scoring = {"v": volume(), "e": M1(front="pooled", n_replications=12)}
     problems = {"p": Shop().problem}
-    at_once = compare(PAIR, problems, scoring=scoring, n_jobs=2, **SMALL)
+    at_once = compare(PAIR, problems, scoring=scoring, **SMALL)
     later = compare(PAIR, problems, scoring={"M3": M3(on="estimated")}, **SMALL)
     later = pickle.loads(pickle.dumps(later)).rescore(scoring)
     assert later.to_frame(history=True).equals(at_once.to_frame(history=True))

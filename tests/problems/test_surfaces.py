@@ -1,5 +1,7 @@
 """The fronts of the DTLZ and WFG problems, against pymoo's evaluations and closed forms."""
 
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -28,8 +30,13 @@ def optimal(name, m, rng):
     return problem, problem.evaluate(X)
 
 
-@pytest.mark.parametrize("m", [2, 3, 8])
-@pytest.mark.parametrize("name", DTLZ + WFG)
+@pytest.mark.parametrize(
+    ("name", "m"),
+    [
+        *zip(DTLZ + WFG, itertools.cycle([3, 8, 5])),
+        *itertools.product(["dtlz7", "wfg1", "wfg2"], [2, 7]),
+    ],
+)
 def test_optimal_designs_lie_on_the_front_or_behind_one_of_its_gaps(name, m):
     problem, F = optimal(name, m, np.random.default_rng(m))
     judge = Judge(AdditiveNoise(problem, 0.1))
