@@ -248,15 +248,6 @@ class Comparison:
         return comparison
 
 
-def _ranking(table: pd.DataFrame, greater_is_better: bool, confidence: float) -> list[tuple]:
-    """Summarise bare scores, with one row a seed and one column an optimizer."""
-    runs = {
-        name: {run: Record(scores={"": score}) for run, score in enumerate(column)}
-        for name, column in table.items()
-    }
-    return Standing.of(runs, "", -1.0 if greater_is_better else 1.0).rows(confidence)
-
-
 def named_or_first(name: Any, names: Iterable[Any], parameter: str) -> Any:
     """Return the name if it is one of ``names``, or the first of them if none is given."""
     known = list(names)

@@ -10,9 +10,10 @@ from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Sea
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.decisions.candidates import Candidates, Guess
-from mosimopt.decisions.history import SUSPECT_FACTOR, History, stray_calls
+from mosimopt.decisions.history import History
 from mosimopt.decisions.outlook import Outlook, updated
 from mosimopt.decisions.pairing import Rounds, as_estimates
+from mosimopt.decisions.pilots import N_PILOTS, PILOT_CALLS, pilots
 from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs
 from mosimopt.decisions.statements import promise, refusal, unfinished
 from mosimopt.exceptions import DataWarning
@@ -23,8 +24,6 @@ from mosimopt.statistics.sample import Sample
 
 #: A round has so many calls, or this share of those that its contender has had.
 _LEAST_ROUND, _ROUND_GROWTH = 10, 0.2
-#: Without any replicated design, so many of the best are first simulated so often, for the noise.
-_N_PILOTS, _PILOT_CALLS = 4, 3
 #: If none looks provable, up to so many get a round that are within so many errors of the limits.
 _N_TRIES, _ERRORS_OF_A_TRY = 5, 2.0
 #: A contender must promise this fall in loss, and have this chance of being proved.
@@ -52,7 +51,7 @@ class Question:
 
 
 class Contest(Search):
-    """A pilot if the noise is unknown, rounds on the contenders, and pairs against the baseline.
+    """Any pilots, rounds on the contenders, and pairs against the baseline.
 
     Attributes
     ----------
@@ -83,8 +82,9 @@ class Contest(Search):
 
     def ask(self) -> Request | None:
         if not self._has_begun:
-            if len(pilots := self._pilots()):
-                return self._request(pilots, _PILOT_CALLS)
+            rows = pilots(self.candidates, self.schema, self.question.preference)
+            if len(rows) and not self._attempts.any():
+                return self._request(rows, PILOT_CALLS)
             self._begin()
         room = int(self.remaining) - 2 * self._n_pairs
         row = self._next_contender(room) if room > 0 else None
@@ -104,34 +104,6 @@ class Contest(Search):
         first = (self._first_stream + (rows + 1) * _STREAMS_A_DESIGN + used) % _N_STREAMS
         self._attempts[rows] += count
         return Request(self.candidates.X[rows], count, first, keep_values=True)
-
-    def _pilots(self) -> Array:
-        """Return the designs to replicate first: to learn the noise, or to explain a stray call."""
-        if self._attempts.any():
-            return np.empty(0, dtype=int)
-        rows = self._strays()
-        if np.isnan((own := self.candidates.sample_means(self.schema)).noise).any():
-            rows = np.r_[rows[: _N_PILOTS // 2], self._most_promising(own)]
-        return np.array(list(dict.fromkeys(rows.tolist()))[:_N_PILOTS], dtype=int)
-
-    def _strays(self) -> Array:
-        """Return the designs whose only call may have met a rare event, the largest first."""
-        sample, limits = self.candidates.sample(self.schema), self.question.preference.limits
-        codes, is_single = self.space.expand(self.candidates.X), sample.moments.n[:, 0] == 1
-        found = stray_calls(sample, codes, is_single, SUSPECT_FACTOR)
-        ranked: list[tuple[int, int]] = []
-        for limit in (x for x in limits if not self.schema.is_exact[x.column]):
-            rows, sizes = found[limit.column]
-            order = np.argsort(-limit.sign * sizes)[: np.count_nonzero(limit.sign * sizes > 0)]
-            ranked += enumerate(rows[order].tolist())
-        return np.array([row for _, row in sorted(ranked)], dtype=int)
-
-    def _most_promising(self, own: Guess) -> Array:
-        is_known, m = ~np.isnan(own.mean[:, 0]), self.n_obj
-        rows, preference = np.flatnonzero(is_known), self.question.preference
-        F = (own.mean * self.schema.signs)[rows, :m]
-        n_broken = (preference.gaps(own.mean, own.mean)[rows] > 0).sum(axis=1)
-        return rows[np.lexsort((Scale.of(F).loss(F, preference.weights), n_broken))[:_N_PILOTS]]
 
     def _begin(self) -> None:
         """Judge the candidates by the earlier calls, and set the scale of the losses."""
@@ -346,6 +318,4 @@ class Contest(Search):
 
 def least_evals(question: Question) -> int:
     """Return the smallest budget that can pay for a pilot, one proof and the comparison."""
-    return (
-        _N_PILOTS * _PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)
-    )
+    return N_PILOTS * PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)

@@ -13,9 +13,9 @@ from mosimopt.results.observations import NamedCalls, Observations
 from mosimopt.statistics.sample import Sample
 from mosimopt.statistics.tails import isolated, next_record
 
-#: A single call is worth repeating if it stands apart from its neighbours by this many times their
-#: spread. Where it cannot be repeated, it counts as a rare event from this many times.
-SUSPECT_FACTOR, _EVENT_FACTOR = 2.0, 8.0
+#: A single call that cannot be repeated counts as a rare event if it stands apart from its
+#: neighbours by this many times their spread.
+_EVENT_FACTOR = 8.0
 
 
 @dataclass(frozen=True, eq=False)
