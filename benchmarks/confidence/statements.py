@@ -4,7 +4,7 @@ A trial returns a ``Claim`` for each statement that it tests. Every stated level
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,14 +31,14 @@ SELECTORS = (MMOBA, MOCBA, EqualAllocation)
 
 
 class Claim(NamedTuple):
-    """Whether a statement was made, the share of it that was wrong, and the result that made it.
+    """Whether a statement was made, the share of it that was wrong, and the result or text of it.
 
     ``has_shown`` tells whether any call behind it had the output's rare event.
     """
 
     is_made: bool
     wrong: float
-    result: Result | None = None
+    result: Any = None
     has_shown: bool = False
 
 
@@ -172,7 +172,9 @@ def bounding(kind: Kind, seed: int) -> Claims:
         result = optimizer.fit(problem).result_
         is_made = result.guarantee.probability is not None
         is_wrong = is_made and not result.regions.contains([[0]])[0]
-        claims[f"{type(optimizer).__name__}: guarantee"] = Claim(is_made, float(is_wrong), result)
+        claims[f"{type(optimizer).__name__}: guarantee"] = Claim(
+            is_made, float(is_wrong), result.guarantee
+        )
     return claims
 
 
