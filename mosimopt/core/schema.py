@@ -57,6 +57,7 @@ class Schema:
     lost_rules: tuple[str, ...] = ()
     declared: Mapping[str, Output] = field(default_factory=dict)
     required: tuple[str, ...] = ()
+    deterministic: bool = False
 
     def __post_init__(self) -> None:
         if not self.limits:
