@@ -13,6 +13,7 @@ from mosimopt.core.screening import screened
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
 from mosimopt.driver.completion import completed_answer
+from mosimopt.driver.known import with_known
 from mosimopt.optimizers.adaptive.hindsight import best_observed, needs_model
 from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
@@ -129,9 +130,11 @@ def _worked_out(
     is_allowed = schema.with_stated_rules().space.is_valid(X)  # rules may have come later
     kept = Calls(calls.outputs[is_allowed], calls.status[is_allowed])
     prior = as_prior(X[is_allowed], seeds[is_allowed], kept)
-    found = best_observed(schema, prior, _N_SOLUTIONS) if needs_model(ledger.n) else None
+    is_noisy = needs_model(ledger.n) and not schema.deterministic
+    found = best_observed(schema, prior, _N_SOLUTIONS) if is_noisy else None
     if found is None:
         everything = Answer.from_ledger(ledger, np.unique(ledger.find(prior.X)))
+        everything = with_known(everything, schema, ledger)
         answer = _front(everything, schema)
     else:
         answer, everything = found
