@@ -12,7 +12,7 @@ from mosimopt.core.calls import Prior
 from mosimopt.core.ledger import row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.hindsight import modelled_outputs, needs_model
+from mosimopt.decisions.modelled import modelled_outputs, needs_model
 from mosimopt.results.observations import NamedCalls
 from mosimopt.results.result import has_result, result_of
 from mosimopt.statistics.sample import Sample
