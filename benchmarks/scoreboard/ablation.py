@@ -45,14 +45,15 @@ PARTS = {
         lambda prior, distance: DISCREPANCY_TERMS(prior, 0 * distance),
         ("kursawe", "truss2d"),
     ),
-    "finer kernel": Part(MODELS + "likelihood._FINER", 0.0, ("tnk", "kursawe")),
+    "rival starts": Part(MODELS + "likelihood._rivals", lambda *_: [], ("tnk", "kursawe")),
     "local inflation": Part(
         MODELS + "gaussian_process.local_inflation",
         lambda places, *_: np.ones(len(places)),
         ("wfg9", "tipping"),
     ),
     "shared bias": Part(MODELS + "fitting.squared_bias", lambda *_: 0.0, ("wfg9", "wfg4")),
-    "common streams": Part(SEARCH + "tuning.STREAM_GROUP", 1, ("ff-2", "lattice")),
+    "refutation": Part(SEARCH + "tuning.REFUTING_MISS", np.inf, ("wfg9", "wfg4")),
+    "common streams": Part(SEARCH + "tuning.SHARING", 0.0, ("ff-2", "lattice")),
     "acquisition": Part(
         SEARCH + "acquisition.Acquisition.pick",
         lambda self, n, *_, **__: self.U[:n],  # the models' own front, well spread

@@ -16,6 +16,8 @@ from mosimopt.statistics.tails import TREND_SHARE
 _N_BISECTIONS = 14
 #: An outlier misses by more than this many times the median miss, which is four normal deviations.
 _OUTLYING = 6.0
+#: Replications agree on an outlier if its miss is this many of their own standard errors.
+_AGREEMENT = 1.5
 
 
 def anchors(
@@ -40,7 +42,7 @@ def anchors(
     is_outlier = (miss > max(_OUTLYING * np.median(miss), 2)) & (link.room(expected) > 0.5)
     # One large value among ordinary ones puts a mean one standard error out, and no further.
     is_checked, se = calls.dof > 0, np.sqrt(squares / weight / np.maximum(calls.dof, 1))
-    is_confirmed = is_checked & (np.abs(mean - expected) > 3 / 2 * se)
+    is_confirmed = is_checked & (np.abs(mean - expected) > _AGREEMENT * se)
     # Outliers with one call are taken to be like most of those that were checked.
     are_real = 2 * np.sum(is_outlier & is_confirmed) > np.sum(is_outlier & is_checked)
     is_real = np.where(is_checked, is_confirmed, are_real)

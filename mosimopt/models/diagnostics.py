@@ -1,10 +1,8 @@
 """Where the data are too thin for a model's error bars."""
 
 import numpy as np
-from scipy.stats import skew
 
 from mosimopt.core.types import TINY, Array
-from mosimopt.models.anchors import is_at_end
 from mosimopt.models.mean import MeanModel
 from mosimopt.models.observations import Observations
 from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
@@ -32,12 +30,7 @@ def unseen_events(data: Observations, signs: Array) -> Array:
 
 def rests_on_extremes(model: MeanModel) -> bool:
     """Whether the noise is as skewed as too few equal events would make it."""
-    scores, expected = model.scores(), model.posterior.held_out[model.task.calls.design]
-    if not (model.task.is_noisy and np.ptp(scores) > 1):
-        return False
-    # At the far end of a steep trend, a large residual is the model's misfit and not the noise.
-    skewness = skew(np.where(is_at_end(expected, scores), np.clip(scores, -3, 3), scores))
-    return bool(len(scores) / max(skewness**2, TINY) < LEAST_EVENTS)
+    return len(model.task.calls.values) < LEAST_EVENTS * model.skewness**2
 
 
 def spans_magnitudes(data: Observations) -> Array:

@@ -10,10 +10,10 @@ from mosimopt.models.calibration import squared_bias
 from mosimopt.models.common_streams import StreamEffects, stream_effects
 from mosimopt.models.gaussian_process import GaussianProcess, Posterior, TrainingData
 from mosimopt.models.hyperparameters import Hyperprior
-from mosimopt.models.likelihood import MAX_TUNING_POINTS, tune
+from mosimopt.models.likelihood import tune
 from mosimopt.models.link import Link, bounded_link, compressing_links
 from mosimopt.models.mean import Choice, MeanModel, Task
-from mosimopt.models.noise import VarianceFunction
+from mosimopt.models.noise import IS_FLAT, VarianceFunction
 from mosimopt.models.observations import Index, Moments
 from mosimopt.models.trend import Trend
 
@@ -34,7 +34,7 @@ def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
         return _refit(task, bounded, previous, retune=retune)
     moments = task.calls.moments
     start = 0.5 * (moments.mean + moments.mean.mean()) if bounded.is_bounded else moments.mean
-    data = _Anchored(task, moments, bounded.inside(start))
+    data = _Anchored(task, moments, bounded.inside(start), is_held_out=False)
     model = data.model(*data.tuned(bounded, None))
     for _ in range(N_ROUNDS - 1):
         model = _refit(task, bounded, model, retune=True)
@@ -77,6 +77,8 @@ class _Anchored:
     task: Task
     moments: Moments
     anchor: Array
+    #: Otherwise the anchors are the designs' own means, and the noise must not depend on them.
+    is_held_out: bool = True
 
     def model(
         self, choice: Choice, function: VarianceFunction, prior: GaussianProcess
@@ -88,7 +90,7 @@ class _Anchored:
         self, bounded: Link, previous: MeanModel | None
     ) -> tuple[Choice, VarianceFunction, GaussianProcess]:
         """Tune the prior. The link is chosen anew if the calls have doubled, or are the same."""
-        near, n = slice(MAX_TUNING_POINTS), len(self.task.calls.values)
+        near, n = slice(self.task.n_tuned), len(self.task.calls.values)
         links = compressing_links(bounded, self.anchor[near], self.task.limits)
         choice, start = Choice(-1, n), None
         if previous is not None:
@@ -105,7 +107,7 @@ class _Anchored:
 
     def _tried(self, link: Link) -> tuple[float, GaussianProcess]:
         """Return a link's loss on the output's own scale (Snelson et al. 2004), and its prior."""
-        n = min(len(self.anchor), MAX_TUNING_POINTS)
+        n = min(len(self.anchor), self.task.n_tuned)
         function, prior = self._untuned(link)
         few = slice(0, n, -(-n // _MAX_FOR_LINKS))
         prior, loss = tune(prior, data := self._linearised(function, prior.trend, few))
@@ -113,9 +115,9 @@ class _Anchored:
         return loss + jacobian + _COMPRESSION_PRICE * len(data.y) * link.is_compressed, prior
 
     def _untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
-        task, anchor = self.task, self.anchor[:MAX_TUNING_POINTS]
-        function = VarianceFunction.over(link, anchor, is_noisy=task.is_noisy)
-        latent, E = link.latent(anchor), task.embedding(task.calls.U[:MAX_TUNING_POINTS])
+        task, anchor = self.task, self.anchor[: self.task.n_tuned]
+        function = VarianceFunction.over(link, anchor, task.is_noisy & (IS_FLAT | self.is_held_out))
+        latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))
         start = Hyperprior(trend.n_var, len(function.usual)).mean

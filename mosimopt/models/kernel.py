@@ -4,6 +4,8 @@ import numpy as np
 
 from mosimopt.core.types import Array
 
+_SLOPE_FACTOR = -1 / 6
+
 
 def matern(A: Array, B: Array, slopes: Array | None = None) -> Array:
     """Return ``(1 + r + r**2 / 3) exp(-r)`` for the distance ``r`` of each row of A to each of B.
@@ -21,5 +23,5 @@ def matern(A: Array, B: Array, slopes: Array | None = None) -> Array:
     K *= 1 / 3
     K += first_terms
     if slopes is not None:
-        np.multiply(first_terms, -1 / 6, out=slopes)
+        np.multiply(first_terms, _SLOPE_FACTOR, out=slopes)
     return K

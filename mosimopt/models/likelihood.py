@@ -34,18 +34,34 @@ def tune(prior: GaussianProcess, data: TrainingData) -> tuple[GaussianProcess, f
         of_prior, gradient = hyperprior.loss(vector)
         return of_data + of_prior, by_hyperparameter.vector() + gradient
 
-    # Fine structure that the nugget has absorbed gives no gradient, so the kernel is offered it.
-    finer = replace(
-        start,
-        amplitude=max(start.amplitude, start.discrepancy[0]),
-        discrepancy=start.discrepancy - 1,
-        length_scale=start.length_scale - _FINER,
-    )
-    first = start.vector()
-    if loss(finer.vector())[0] < loss(first)[0] - 3:
-        first = np.clip(finer.vector(), hyperprior.low, hyperprior.high)
-    best, least = _rprop(loss, first, hyperprior)
+    best, least = _rprop(loss, start.vector(), hyperprior)
+    # A gradient does not lead from one explanation of white scatter to another, so both are tried.
+    for rival, price in _rivals(start.with_vector(best), hyperprior.mean):
+        vector = np.clip(rival.vector(), hyperprior.low, hyperprior.high)
+        if (value := loss(vector)[0]) + price < least:
+            best, least = vector, value
     return at(best), least
+
+
+def _rivals(h: Hyperparameters, usual: Hyperparameters) -> list[tuple[Hyperparameters, float]]:
+    """Return ``h`` with its nugget taken for fine structure, and with its kernel taken for noise.
+
+    Each comes with the log likelihood that it must gain.
+    """
+    finer = replace(
+        h,
+        amplitude=max(h.amplitude, h.discrepancy[0]),
+        discrepancy=h.discrepancy - 1,
+        length_scale=h.length_scale - _FINER,
+    )
+    noisier = replace(
+        h,
+        amplitude=h.amplitude - 2,
+        noise=np.r_[h.noise[:-1], 0.5 * np.logaddexp(2 * h.noise[-1], 2 * h.amplitude)],
+        length_scale=usual.length_scale,
+        relative_lengths=usual.relative_lengths,
+    )
+    return [(finer, 3), (noisier, 0)]
 
 
 def _rprop(

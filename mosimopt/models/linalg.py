@@ -11,6 +11,7 @@ from mosimopt.core.types import Array
 
 #: A variance below this share of the largest is lost in rounding.
 JITTER = 1e-9
+_JITTER_GROWTH = 100
 
 
 @cache
@@ -27,7 +28,7 @@ def _cholesky(A: Array) -> Array:
     """Return the lower Cholesky factor of a positive semi-definite matrix."""
     (L, failed), jitter = lapack.dpotrf(A, lower=1), float(np.finfo(float).eps)
     while failed and jitter < 1:  # a growing share of the diagonal lets the factorisation through
-        jitter *= 100
+        jitter *= _JITTER_GROWTH
         L, failed = lapack.dpotrf(A + np.diag(jitter * np.diag(A)), lower=1)
     return L
 

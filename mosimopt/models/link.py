@@ -17,6 +17,8 @@ _EDGE = 1e-6
 _MAX_EXPONENT = 60.0
 #: The quantile of the distances from an end that stands for a near miss.
 _NEAR_MISSES = 0.25
+#: The same where no design has both hit and missed the end, so that its edge is sharp.
+_EXACT_MISSES = 0.05
 #: The share of the means that lie in the linear part of a narrow link.
 _NARROW = 0.1
 
@@ -132,7 +134,7 @@ def bounded_link(calls: Replications, limits: Array) -> Link:
         n_streams = len(np.unique(stream[is_hit])) + int(np.sum(stream[is_hit] < 0))
         if len(distinct) == 2 or (min(len(hit), n_streams) > 2 and (is_by_chance or end in limits)):
             near_miss = np.quantile(
-                np.abs(values[~is_hit] - end), _NEAR_MISSES if is_by_chance else _NARROW / 2
+                np.abs(values[~is_hit] - end), _NEAR_MISSES if is_by_chance else _EXACT_MISSES
             )
             ends[side], softness = end, min(softness, near_miss)
     return Link(ends[0], ends[1], softness) if softness < np.inf else Link()

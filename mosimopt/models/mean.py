@@ -5,18 +5,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.stats import skew
 
 from mosimopt.core.types import TINY, Array
+from mosimopt.models.anchors import is_at_end
 from mosimopt.models.common_streams import StreamEffects
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.gaussian_process import Belief, GaussianProcess, Posterior
+from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.link import Link
 from mosimopt.models.noise import VarianceFunction
 from mosimopt.models.observations import Index, Replications
 from mosimopt.models.trend import Inputs
+from mosimopt.statistics.significance import variance_ratio_p
 
-#: A signal must be this many times the noise, or lower the held-out chi-square by this much.
-_LEAST_SIGNAL = 10
+#: A signal lowers the held-out chi-square by this much, or is this many times the noise.
+_LEAST_GAIN = 10
+#: Or it passes an F test at this level, which is low because it is made after every batch.
+_SIGNIFICANCE = 1e-4
+#: The term ``(2 z**2 + 1) / (6 z)`` at the ``z`` of a 95% interval.
+_CORNISH_FISHER = 0.74
 
 
 class Choice(NamedTuple):
@@ -40,6 +48,8 @@ class Task:
         The values at which the caller has a limit.
     is_deterministic : bool
         Whether the output was declared to have no noise.
+    n_tuned : int
+        How many of the first designs the hyperparameters are tuned on.
     """
 
     embedding: Embedding
@@ -47,6 +57,7 @@ class Task:
     distance: Array
     limits: Array
     is_deterministic: bool = False
+    n_tuned: int = MAX_TUNING_POINTS
 
     @property
     def is_noisy(self) -> bool:
@@ -130,19 +141,34 @@ class MeanModel:
         return of_streams + self.squared_bias
 
     def standard_error(self, latent: Array, variance: Array) -> Array:
-        """Return the standard errors of the means, for latent values with these variances."""
-        common = self.common_variance(self.link.mean(latent))
-        return self.link.standard_error(
-            latent, np.sqrt(variance * self.posterior.dispersion + common)
-        )
+        """Return the standard errors of the means, for latent values with these variances.
 
-    def scores(self) -> Array:
+        Skewed noise widens them by about the Cornish-Fisher term (Johnson 1978), for a mean of
+        ``noise / variance`` calls.
+        """
+        mean = self.link.mean(latent)
+        variance = variance * self.posterior.dispersion + self.common_variance(mean)
+        noise = self.task.is_noisy * self.raw_noise(mean) / self.link.slope(mean) ** 2
+        skewed = abs(self.skewness) * np.sqrt(variance * noise) / (variance + noise + TINY)
+        return self.link.standard_error(latent, np.sqrt(variance) * (1 + _CORNISH_FISHER * skewed))
+
+    def scores(self, least_variance: float = TINY) -> Array:
         """Return by how many deviations each call misses what the other designs predict."""
         posterior, calls = self.posterior, self.task.calls
         expected = self.link.mean(posterior.held_out)
         error = posterior.held_out_variance * self.link.slope(expected) ** 2
         variance = error[calls.design] + self.raw_noise(expected)[calls.design] / calls.counts
-        return (calls.values - expected[calls.design]) / np.sqrt(variance + TINY)
+        return (calls.values - expected[calls.design]) / np.sqrt(variance + least_variance)
+
+    @cached_property
+    def skewness(self) -> float:
+        """That of the noise. A near miss of a range's end is no extreme, however unlikely."""
+        scores = self.scores(self.link.softness**2 + TINY)
+        if not (self.task.is_noisy and np.ptp(scores) > 1):
+            return 0.0
+        # At the far end of a steep trend, a large residual is the model's misfit and not the noise.
+        is_misfit = is_at_end(self.posterior.held_out[self.task.calls.design], scores)
+        return float(skew(np.where(is_misfit, np.clip(scores, -3, 3), scores)))
 
     @cached_property
     def has_signal(self) -> bool:
@@ -151,7 +177,9 @@ class MeanModel:
         y, precision = posterior.y, 1 / (posterior.noise + posterior.discrepancy)
         squares = (y - np.average(y, weights=precision)) ** 2
         gain = precision @ (squares - (y - posterior.held_out) ** 2)
-        return bool(gain > _LEAST_SIGNAL or squares.sum() > _LEAST_SIGNAL * posterior.noise.sum())
+        ratio, dof = squares.sum() / (posterior.noise.sum() + TINY), self.task.calls.dof.sum()
+        is_spread = variance_ratio_p(ratio, len(y) - 1, dof) < _SIGNIFICANCE
+        return bool(gain > _LEAST_GAIN or is_spread or ratio > _LEAST_GAIN)
 
     def _inputs(self, U: Array) -> Inputs:
         return self.posterior.prior.trend.inputs(self.task.embedding(U))

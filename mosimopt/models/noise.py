@@ -7,6 +7,9 @@ import numpy as np
 from mosimopt.core.types import TINY, Array
 from mosimopt.models.link import Link
 
+#: Marks the term that is constant on the latent scale.
+IS_FLAT = np.array([False, False, False, True])
+
 
 @dataclass(frozen=True, eq=False)
 class VarianceFunction:
@@ -23,11 +26,11 @@ class VarianceFunction:
     usual: Array
 
     @classmethod
-    def over(cls, link: Link, means: Array, *, is_noisy: bool) -> "VarianceFunction":
-        """Return the function for designs with these means. Without noise, its terms are 0."""
+    def over(cls, link: Link, means: Array, is_learned: Array) -> "VarianceFunction":
+        """Return the function for designs with these means. Terms not learned are 0."""
         unscaled = cls(link, means.min(), means.max(), np.ones(1))
         usual = np.mean(unscaled.terms(np.unique(means)), axis=0)
-        return replace(unscaled, usual=np.where(is_noisy & (usual > TINY), usual, np.inf))
+        return replace(unscaled, usual=np.where(is_learned & (usual > TINY), usual, np.inf))
 
     def terms(self, mean: Array) -> Array:
         """Return a column for each term."""

@@ -12,6 +12,8 @@ from mosimopt.statistics.description import failure_values
 from mosimopt.statistics.intervals import LEAST_EVENTS
 
 _QUANTUM = 2.0**-30
+#: Standard units are set anew if they prove this many times too large, as after early penalties.
+_COARSEST = 1e4
 #: A model is fitted to at most this many designs.
 _MAX_DESIGNS = 1500
 #: About this many of the nearest designs are equally likely to be among them.
@@ -113,7 +115,7 @@ class Observations:
         One row a design: its position, its replications with values and without, and whether it was
         declared infeasible.
     origin, unit : ndarray
-        Standard units, set when an output first varies: its median, and about its usual step.
+        Standard units, set when an output first varies: its median, and about its usual spread.
     """
 
     def __init__(self, n_var: int, declared: Array) -> None:
@@ -123,7 +125,7 @@ class Observations:
         values = np.empty((0, declared.shape[1]))
         self.calls = Table(design=number, values=values, counts=number, stream=number)
         self.origin, self.unit = np.zeros((2, declared.shape[1]))
-        self._failure_values, self._is_settled = list(values.T), np.zeros(len(self.unit), bool)
+        self._failure_values = list(values.T)
         self.has_values = self.has_failure_value = flag
         self.n = self.failures = number
 
@@ -207,9 +209,9 @@ class Observations:
         self.has_values = is_finite & ~self.has_failure_value
         self.n = np.bincount(self.usable("design"), self.usable("counts"), len(self.U)).astype(int)
         self.failures = np.bincount(design[~self.has_values], minlength=len(self.U))
-        for k in np.flatnonzero(~self._is_settled) if self.has_values.any() else ():
-            distinct = np.unique(self.usable("values")[:, k])
-            steps = np.diff(distinct) if len(distinct) > 1 else np.zeros(1)
+        for k, column in enumerate(self.usable("values").T if self.has_values.any() else ()):
+            distinct = np.unique(column)
             # An irrational factor keeps whole-number outputs off the rounding boundaries.
-            self.origin[k], self.unit[k] = np.median(distinct), np.pi * np.median(steps)
-            self._is_settled[k] = len(steps) > 2  # a single penalty no longer sets the median
+            unit = np.pi * np.median(np.abs(distinct - np.median(distinct)))
+            if not 0 < self.unit[k] < _COARSEST * unit:
+                self.origin[k], self.unit[k] = np.median(distinct), unit

@@ -14,6 +14,8 @@ from mosimopt.models.observations import Observations
 
 #: The model is most exact near at most this many designs.
 _MAX_CENTRES = 200
+#: A model that is fitted once can afford to be tuned on this many.
+_N_TUNED = 500
 #: Points are predicted in blocks of this many, to bound the memory.
 _BLOCK = 2000
 
@@ -46,7 +48,7 @@ class Response:
         distance = self._distance(data.U)
         rows = data.most_important(np.flatnonzero(data.n > 0), distance)
         calls = data.replications(rows, data.standard(0), data.has_values)
-        task = Task(self._embedding, calls, distance[rows], np.empty(0), is_deterministic)
+        task = Task(self._embedding, calls, distance[rows], np.empty(0), is_deterministic, _N_TUNED)
         self.model = fit_mean(task)
         for _ in range(N_ROUNDS):
             self.model = fit_mean(task, self.model)
@@ -89,7 +91,7 @@ class Response:
         own, held_out = calls.moments.mean, model.link.mean(posterior.held_out)
         noise = model.raw_noise(held_out)
         squares = (own - held_out) ** 2
-        stated = weights @ (model.predict(calls.U).variance * model.link.slope(held_out) ** 2)
+        stated = np.mean(self.predict(X)[1] ** 2) / unit**2
         # Where the noise dwarfs the error, a difference of the two is mostly chance.
         missed = max(_at_least(squares - noise / calls.moments.weight, weights), stated)
         gains = (own - weights @ own) ** 2 - squares

@@ -18,12 +18,27 @@ from mosimopt.statistics.intervals import USUAL_ALPHA
 DOUBT = -ndtri(2 * USUAL_ALPHA)
 
 
-def polished(state: State, rng: Generator) -> Estimates:
-    """Return a dense population, evolved further on the models."""
-    criterion, pool = state.criterion, state.cautious | state.observed[: tuning.N_DENSE // 3]
-    for size in np.geomspace(tuning.POPULATION, tuning.N_DENSE / 2, tuning.N_POLISHING):
+def polished(state: State, n: int, rng: Generator) -> Estimates:
+    """Return a population that is dense enough for ``n`` solutions, evolved on the models."""
+    criterion, dense = (
+        state.criterion,
+        np.clip(tuning.DENSITY * n, 2 * tuning.POPULATION, tuning.N_DENSE),
+    )
+    pool = state.cautious | state.observed[: dense // 3]
+    for size in np.geomspace(tuning.POPULATION, dense / 2, tuning.N_POLISHING):
         pool = breed(criterion, criterion.best(pool, int(size), tuning.CAUTION), rng)
     return pool
+
+
+def is_refuted(state: State) -> bool:
+    """Whether the latest calls missed the models' front by much, and by more than its error."""
+    criterion, surrogate, front = state.criterion, state.surrogate, state.cautious
+    bias = np.zeros(len(surrogate.links))
+    for k, model in surrogate.models.items():
+        bias[k] = np.sqrt(model.squared_bias)
+    slope, m = np.median(surrogate.slopes(front), axis=0), criterion.n_obj
+    is_large = (bias * slope)[:m] > tuning.REFUTING_MISS * criterion.scale
+    return bool((is_large & (bias > np.median(front.se, axis=0))[:m]).any())
 
 
 def cover_front(state: State, pool: Estimates, n: int) -> Estimates:

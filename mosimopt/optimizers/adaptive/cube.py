@@ -105,5 +105,5 @@ class Cube:
     def some_variables(self, U: Array, rng: Generator) -> Array:
         """Mark variables of each point at random: often one active one, and at times all."""
         picks = self._space.random_active(self._space.box_points(U), rng)
-        chance = 2 * (1 / (2 * 2 * max(self.n_var, 1) ** 2)) ** rng.random((len(U), 1))
+        chance = 2 * (2 * max(self.n_var, 1)) ** (-2 * rng.random((len(U), 1)))
         return (picks[:, None] == np.arange(self.n_var)) | (rng.random(U.shape) < chance)

@@ -15,7 +15,14 @@ from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
 from mosimopt.models.linalg import one_thread
 from mosimopt.optimizers.adaptive import tuning
-from mosimopt.optimizers.adaptive.answer import DOUBT, answer_from, cover_front, headroom, polished
+from mosimopt.optimizers.adaptive.answer import (
+    DOUBT,
+    answer_from,
+    cover_front,
+    headroom,
+    is_refuted,
+    polished,
+)
 from mosimopt.optimizers.adaptive.audit import UNCHECKED, Audit
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.diagnosis import caveats, complaints, stream_note
@@ -143,7 +150,8 @@ class AdaptiveSearch(Streaming):
             return None
         may_share = self.controls_noise and not self.is_closing
         may_share = may_share and self.state is not None and not self.state.surrogate.has_events
-        streams = self.streams.assign(U, tuning.STREAM_GROUP if may_share else 1, self.rng)
+        group = 1 + may_share * tuning.SHARING * math.sqrt(self.data.n_calls)
+        streams = self.streams.assign(U, group, self.rng)
         self.calls.append(len(U), U=U, stream=streams)
         return Request(self.cube.points(U), 1, streams if has_streams else None)
 
@@ -163,12 +171,14 @@ class AdaptiveSearch(Streaming):
             U = np.vstack([U, self._checks(state)])
         else:
             size, self.is_closing = int(room), True
-            U = np.vstack(
-                [U, cover_front(state, polished(state, self.rng), min(self.n_solutions, size)).U]
-            )
+            n = min(self.n_solutions, size)
+            U = np.vstack([U, cover_front(state, polished(state, n, self.rng), n).U])
             U = untaken(U, taken) if self._is_exact else np.resize(U, (size, self.cube.n_var))
         busy = np.vstack([pending, U])
-        more = propose(self.outputs, state, size - len(U), busy, self.rng, are_new=self._is_exact)
+        # Until a check has shown that there is noise, a further repeat may be wasted.
+        is_unchecked = self.cube.designs is None and self.data.n.max(initial=0) < 2
+        are_new = self._is_exact or is_unchecked
+        more = propose(self.outputs, state, size - len(U), busy, self.rng, are_new=are_new)
         if len(U) + len(more) < size and not self.schema.deterministic:
             more = np.vstack([more, untaken(self._unconfirmed(), np.vstack([busy, more]))])
         return np.vstack([U, more])[:size]
@@ -237,22 +247,20 @@ class AdaptiveSearch(Streaming):
 
     def _learn(self, *, is_last: bool) -> None:
         """Fit the models, if the first design is complete, and renew the solutions."""
-        is_complete = self.data.n_calls >= min(
-            self.cube.n_var + 2, (self.max_evals or math.inf) / 3
-        )
+        first_size = min(self.cube.n_var + 2, (self.max_evals or math.inf) / 3)
         with one_thread():
-            if (is_complete or is_last) and self.audit is None:
+            if (self.data.n_calls >= first_size or is_last) and self.audit is None:
                 self.state = learn(self.outputs, self.state, self.rng, retune=is_last)
             is_small = self.cube.designs is not None
             self.finished = is_small and self._is_exact and not len(self._unconfirmed())
-            if (state := self.state) is None:
-                return
-            pool = state.observed
-            # A closing stage with a call for each solution leaves no need for untried ones.
-            if not (
-                self.finished
-                or (self.is_closing and self.schedule.closing_size() >= self.n_solutions)
-            ):
-                modelled = polished(state, self.rng) if self.remaining <= 0 else state.cautious
-                pool = modelled | pool[: tuning.POPULATION]
-            self.solutions = cover_front(state, pool, self.n_solutions)
+            if self.state is not None:
+                self.solutions = cover_front(self.state, self._pool(self.state), self.n_solutions)
+
+    def _pool(self, state: State) -> Estimates:
+        """Return the points that may be solutions. Untried ones count only if they are needed."""
+        has_tried_enough = self.schedule.closing_size() >= self.n_solutions
+        if self.finished or (self.is_closing and (has_tried_enough or is_refuted(state))):
+            return state.observed
+        if self.remaining > 0:
+            return state.cautious | state.observed[: tuning.POPULATION]
+        return polished(state, self.n_solutions, self.rng) | state.observed[: tuning.POPULATION]

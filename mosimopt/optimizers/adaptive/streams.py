@@ -15,7 +15,7 @@ class Streams:
     def __init__(self) -> None:
         self._next = 0
 
-    def assign(self, U: Array, group: int, rng: Generator) -> Array:
+    def assign(self, U: Array, group: float, rng: Generator) -> Array:
         """Return a new stream for each call, shared by about ``group`` different designs."""
         design = Index().add(U)
         order, n_designs = np.argsort(design, kind="stable"), design.max() + 1

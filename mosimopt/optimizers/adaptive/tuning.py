@@ -11,14 +11,16 @@ N_BATCHES = 30
 USUAL_BUDGET = 10_000
 #: This share of the budget is kept for trying out the solutions.
 CLOSING_SHARE = 0.05
+#: If they miss their predictions by this much on average, only tried designs are returned.
+REFUTING_MISS = 0.05
 #: The share of calls that repeat a surprising design, with noise and without.
 CHECKS, EXACT_CHECKS = 0.1, 0.02
 #: The share of calls that explore grows from 0 to this over the first ``MATURE_CALLS``.
 EXPLORATION, MATURE_CALLS = 0.3, 200
 #: The share of exploring calls that move from the observed front.
 SHORT_MOVES = 0.4
-#: This many designs share a common random stream.
-STREAM_GROUP = 3
+#: The designs that share a random stream grow by this factor with the square root of the calls.
+SHARING = 0.3
 #: The models are tuned again when the calls have grown by this factor.
 RETUNE_GROWTH = 1.4
 
@@ -41,8 +43,10 @@ FAR = 10.0
 
 #: The size of the cautious population, and the generations that it evolves after each batch.
 POPULATION, N_GENERATIONS = 80, 4
-#: The size to which it grows for the answer, and the generations that this takes.
-N_DENSE, N_POLISHING = 1000, 16
+#: For the answer it grows to ``DENSITY`` points a solution, and ``N_DENSE`` at most.
+DENSITY, N_DENSE = 10, 1000
+#: The generations that this takes.
+N_POLISHING = 16
 #: The shortest and the longest step.
 STEP = (0.003, 0.5)
 

@@ -21,7 +21,7 @@ def test_pending_calls_leave_less_to_learn_by_the_laws_of_a_normal_belief():
     search = AdaptiveParetoSearch(max_evals=60, random_state=0)
     driver = search._driver(AdditiveNoise(FonsecaFleming(), 0.05))
     driver.run()
-    state, U = driver.search.state, np.random.default_rng(0).random((50, 2))
+    state, U = driver.search.state, driver.search.state.optimistic.U
     singly, at_once = (
         Acquisition(state.criterion, state.cautious, U, n, np.random.default_rng(1)) for n in (1, 8)
     )
