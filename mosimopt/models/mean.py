@@ -162,16 +162,16 @@ class MeanModel:
 
     @cached_property
     def skewness(self) -> float:
-        """That of the noise. A near miss of a range's end is no extreme, however unlikely."""
-        scores = self.scores(self.link.softness**2 + TINY)
+        """That of the noise. Among many values, a near miss of a range's end is no extreme."""
+        has_many_values = len(np.unique(self.task.calls.values)) > 2
+        scores = self.scores(has_many_values * self.link.softness**2 + TINY)
         if not (self.task.is_noisy and np.ptp(scores) > 1):
             return 0.0
         # At the far end of a steep trend, a large residual is the model's misfit and not the noise.
         is_misfit = is_at_end(self.posterior.held_out[self.task.calls.design], scores)
         return float(skew(np.where(is_misfit, np.clip(scores, -3, 3), scores)))
 
-    @cached_property
-    def has_signal(self) -> bool:
+    def has_signal(self, least_gain: float = _LEAST_GAIN) -> bool:
         """Whether the designs differ by more than noise explains, or predict one another."""
         posterior = self.posterior
         y, precision = posterior.y, 1 / (posterior.noise + posterior.discrepancy)
@@ -179,7 +179,7 @@ class MeanModel:
         gain = precision @ (squares - (y - posterior.held_out) ** 2)
         ratio, dof = squares.sum() / (posterior.noise.sum() + TINY), self.task.calls.dof.sum()
         is_spread = variance_ratio_p(ratio, len(y) - 1, dof) < _SIGNIFICANCE
-        return bool(gain > _LEAST_GAIN or is_spread or ratio > _LEAST_GAIN)
+        return bool(gain > least_gain or is_spread or ratio > _LEAST_GAIN)
 
     def _inputs(self, U: Array) -> Inputs:
         return self.posterior.prior.trend.inputs(self.task.embedding(U))

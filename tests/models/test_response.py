@@ -32,11 +32,11 @@ def test_it_beats_a_replication_and_knows_its_error_and_the_noise():
     assert np.sqrt(np.mean((mean - wave(NEW)) ** 2)) < 0.2 / 2
     assert 1 / 3 < np.sqrt(np.mean(((mean - wave(NEW)) / se) ** 2)) < 2
     assert abs(np.log(np.median(noise) / 0.2)) < 4 * np.sqrt(0.5 / 300)
-    assert response.model.has_signal
+    assert response.model.has_signal()
 
 
 def test_noise_alone_is_no_signal():
-    assert not fitted(lambda X, rng: rng.normal(size=len(X))).model.has_signal
+    assert not fitted(lambda X, rng: rng.normal(size=len(X))).model.has_signal()
 
 
 def test_it_learns_uneven_noise_without_replications():

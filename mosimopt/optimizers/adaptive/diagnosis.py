@@ -16,6 +16,8 @@ from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
 
 #: A value that is this many times the usual distance from the median drowns all others.
 _HUGE = 100.0
+#: The test for a signal is made only once here, so it asks for less than during the search.
+_LEAST_GAIN = 4
 #: Nobody expects a search to notice events that are rarer than this.
 _RARE = 0.01
 
@@ -26,7 +28,7 @@ def complaints(outputs: Outputs, surrogate: Surrogate | None) -> Iterator[Notice
     yield from ((message, DataWarning) for message in _calls_left_out(outputs))
     if len(data.U) < 2:  # with every variable fixed there is no signal to find
         return
-    silent = [k for k, model in models.items() if k < outputs.n_obj and not model.has_signal]
+    silent = [k for k in models if k < outputs.n_obj and not models[k].has_signal(_LEAST_GAIN)]
     if 0 < 3 * data.n.sum() < data.failures.sum() and (silent or not models):
         yield (
             f"Only {data.n.sum():,} of {counted(data.n_calls, 'simulator call')} gave values, at "

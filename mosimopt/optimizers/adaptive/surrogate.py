@@ -106,7 +106,7 @@ class Surrogate:
     @property
     def has_signal(self) -> bool:
         """Whether any model tells designs apart."""
-        return any(model.has_signal for model in self.models.values())
+        return any(model.has_signal() for model in self.models.values())
 
     @property
     def has_events(self) -> bool:
