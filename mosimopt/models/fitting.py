@@ -49,6 +49,8 @@ def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> M
     """Make one step, in which each design is seen through what the others predicted for it."""
     calls, link, streams = task.calls, previous.link, StreamEffects()
     latent, variance = previous.held_out(calls.U, task.distance)
+    # A wild extrapolation would pass for a residual, and feed back through the streams' effects.
+    latent = np.clip(latent, *link.latent(np.array([calls.values.min(), calls.values.max()])))
     expected, moments, anchor = link.mean(latent), calls.moments, calls.moments.mean
     slope = link.slope(expected)
     if task.is_noisy or bounded.is_bounded:
@@ -91,7 +93,7 @@ class _Anchored:
     ) -> tuple[Choice, VarianceFunction, GaussianProcess]:
         """Tune the prior. The link is chosen anew if the calls have doubled, or are the same."""
         near, n = slice(self.task.n_tuned), len(self.task.calls.values)
-        links = compressing_links(bounded, self.anchor[near], self.task.limits)
+        links = compressing_links(bounded, self.task.calls.moments.mean[near], self.task.limits)
         choice, start = Choice(-1, n), None
         if previous is not None:
             choice, start = previous.choice, previous.posterior.prior.hyperparameters
