@@ -8,7 +8,7 @@ import numpy as np
 from mosimopt.core.types import Array
 from mosimopt.models.estimates import point_keys
 from mosimopt.models.units import origin_and_unit, quantise
-from mosimopt.statistics.description import failure_values
+from mosimopt.statistics.description import failure_values, huge_values
 
 #: Units are final once they rest on so many distinct values. Until then they are replaced if they
 #: prove too coarse by this factor, as when the first values were all penalties.
@@ -146,6 +146,8 @@ class Observations:
             found = failure_values(log.values[is_new, k], log.point[is_new], self._declared[:, k])
             self._codes[k] += found.tolist()
             is_coded |= is_finite & np.isin(log.values[:, k], self._codes[k])
+        simulated = log.values[is_finite][:, ~self.is_exact], self._declared[:, ~self.is_exact]
+        is_coded[is_finite] |= _in_penalty_region(log.point[is_finite], *simulated)
         self.n_revisions += bool((is_coded[:n_old] != self._is_coded).any())
         self._is_coded, self.coded, good = is_coded, log.take(is_coded), is_finite & ~is_coded
         self.point, values, self.counts, self.stream = log.take(good)
@@ -220,3 +222,17 @@ class Observations:
                 self.n_revisions += bool(self.unit[k] or origin != self.origin[k])
                 self.origin[k], self.unit[k] = origin, unit
             self._has_final_unit[k] = len(np.unique(values[:, k])) >= _N_FOR_UNITS
+
+
+def _in_penalty_region(point: Array, values: Array, declared: Array) -> Array:
+    """Mark the calls that are hugely bad in every output, if that belongs to their designs.
+
+    Some design must have repeated it, and none may also have given ordinary values. Otherwise it
+    could be a rare loss.
+    """
+    is_huge = (values > 0).all(axis=1) & bool(values.shape[1])
+    for column, bounds in zip(values.T, declared.T, strict=True):
+        if is_huge.any():
+            is_huge &= np.isin(column, huge_values(column, point, bounds))
+    is_repeated = len(np.unique(point[is_huge])) < is_huge.sum()
+    return is_huge & (is_repeated and not np.isin(point[is_huge], point[~is_huge]).any())

@@ -58,6 +58,13 @@ def test_huge_measurements_are_no_codes(values):
     assert not observed(values).has_failures
 
 
+@pytest.mark.parametrize(("second_call", "n_failures"), [(1e6, 3), (0.5, 0)])
+def test_a_penalty_marks_a_region_only_if_its_design_repeats_it(second_call, n_failures):
+    data = observed([1e6, 1e6, *ORDINARY])
+    data.add(np.zeros((1, 1)), np.array([[second_call]]))
+    assert data.failures.sum() == n_failures
+
+
 def test_units_recover_from_first_values_that_were_all_penalties():
     data = observed([1e12 + 1e10 * value for value in ORDINARY[:4]])
     data.add(np.zeros((12, 1)), np.array(ORDINARY)[:, None])
