@@ -225,8 +225,8 @@ def test_a_dask_client_serves_as_executor_and_a_failure_keeps_the_running_calls(
     distributed = pytest.importorskip("distributed")
 
     def simulate(x, rng):
-        (tmp_path / repr(float(x[0]))).touch()
-        while len(list(tmp_path.glob("0.*"))) < 2:
+        (tmp_path / f"x={float(x[0])!r}").touch()
+        while len(list(tmp_path.glob("x=*"))) < 2:
             time.sleep(0.01)
         time.sleep(0 if x[0] == 0 else 1)
         return [1 / float(x[0]), x[0]]
@@ -237,9 +237,9 @@ def test_a_dask_client_serves_as_executor_and_a_failure_keeps_the_running_calls(
         pytest.raises(SimulationError, match="ZeroDivisionError"),
     ):
         problem = SimulationProblem(simulate, [(0, 1)], 2)
-        search = RandomSearch(max_evals=50, x0=[[0.0]])
+        search = RandomSearch(max_evals=50, x0=[[0.0]], random_state=0)
         search.fit(problem, executor=client, journal=tmp_path / "run.db")
-    made = {float(file.name) for file in tmp_path.glob("0.*")}
+    made = {float(file.name[2:]) for file in tmp_path.glob("x=*")}
     assert set(read_journal(tmp_path / "run.db")["x1"]) == made and len(made) < 6
 
 
