@@ -32,8 +32,7 @@ class DesignSet(Wrapper):
     Attributes
     ----------
     X : ndarray
-        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows. A search
-        gives the first row of a design that is listed twice, and a selection gives both.
+        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows.
 
     Examples
     --------

@@ -82,9 +82,7 @@ class PBnB(BranchAndBound):
         "error_schedule": one_of("halved", "fixed"),
         "n_replications": integer(1, 10**6) | NONE,
     }
-    _abilities: ClassVar[Abilities] = Abilities(
-        max_objectives=1, design_sets=False, deterministic={"n_replications": 1}
-    )
+    _abilities: ClassVar[Abilities] = Abilities(max_objectives=1, design_sets=False)
 
     def _check_problem(self, schema: Schema) -> None:
         super()._check_problem(schema)

@@ -83,9 +83,7 @@ class ReplicatedMOPBnB(BranchAndBound):
         "n_replications": integer(1, 10**9),
         "max_replications": integer(1, 10**9),
     }
-    _abilities: ClassVar[Abilities] = Abilities(
-        design_sets=False, deterministic={"n_replications": 1}
-    )
+    _abilities: ClassVar[Abilities] = Abilities(design_sets=False)
 
     def _check_problem(self, schema: Schema) -> None:
         super()._check_problem(schema)
