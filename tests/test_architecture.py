@@ -19,8 +19,8 @@ MAY_IMPORT = {
     "problems": {"core", "results", "simulation"},
     "driver": DRIVER,
     "optimizers": DRIVER | {"models"},
-    "decisions": DRIVER | {"optimizers"},
-    "analysis": DRIVER | {"models", "optimizers"},
+    "decisions": DRIVER | {"models", "optimizers"},
+    "analysis": DRIVER | {"models", "decisions"},
     "metrics": DRIVER | {"problems", "decisions", "optimizers"},
     "comparison": DRIVER | {"metrics"},
     "plotting": DRIVER | {"problems", "metrics", "comparison", "analysis"},
@@ -75,6 +75,11 @@ def test_no_modules_import_each_other_in_a_circle():
 
 def test_models_know_nothing_of_fronts():
     assert not imported_by("models") & {"mosimopt.core.dominance", "mosimopt.core.search"}
+
+
+@pytest.mark.parametrize("package", ["analysis", "decisions"])
+def test_models_are_fitted_without_the_search(package):
+    assert not [name for name in imported_by(package) if ".optimizers.adaptive" in name]
 
 
 def test_no_module_is_marked_private_by_its_name():

@@ -1,90 +1,116 @@
-"""What each part of AdaptiveParetoSearch is worth: its results with that part switched off."""
+"""What each part of AdaptiveParetoSearch is worth: its results with that part switched off.
+
+A part is judged on cases of the kind that it is there for.
+"""
 
 import argparse
 import warnings
-from dataclasses import replace
-from itertools import product
-from typing import Any
+from contextlib import nullcontext
+from typing import Any, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 import pandas as pd
-from pymoo.core.problem import Problem
-from pymoo.problems import get_problem
+from joblib import Parallel, delayed
+from scipy.stats import gmean
 
 from benchmarks import RESULTS
 from benchmarks.scoreboard.runs import FIRST_SEED, coverage
 from benchmarks.suites import build
 from mosimopt import AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
-from mosimopt.optimizers.adaptive.tuning import Tuning
-from mosimopt.problems import AdditiveNoise
+from mosimopt.models.gaussian_process import GaussianProcess
 
-BUDGET, N_SEEDS = 2_000, 5
-CASES = ("kink", "basin", "units", "ff-5", "zdt4", "wfg9")
+BUDGET, N_SEEDS = 500, 5
 WHOLE = "nothing"
-#: For each part, the values by group of ``Tuning`` that switch it off.
-PARTS: dict[str, dict[str, dict[str, Any]]] = {
-    WHOLE: {},
-    "distances": {"fitting": {"distance_weight": 0.0}},
-    "acquisition": {"acquisition": {"rule_shares": (0.0, 0.0, 1.0), "optimistic_share": 0.0}},
-    "exploration": {
-        "shares": dict.fromkeys(
-            [
-                *("scatter", "scatter_converged", "scatter_without_signal"),
-                *("basins", "basins_converged", "ends", "bridges", "surprises"),
-            ],
-            0.0,
-        )
-    },
-    "mutants": {"shares": {"mutants": 0.0, "max_extra_mutants": 0.0}},
-    "common streams": {"stages": {"stream_group": 1, "constrained_stream_group": 1}},
-    "validation": {"stages": {"validation_ratio": 0.0}},
-    "refutation": {"success": {"refuting_errors": np.inf}},
-    "doubtful ends": {
-        "comparison": {"least_price": np.inf},
-        "reporting": {"slope_ratio": 0.0, "lattice_slope_ratio": 0.0},
-    },
-    "confirmation": {"stages": {"confirmation_share": 0.0}},
+MODELS, SEARCH = "mosimopt.models.", "mosimopt.optimizers.adaptive."
+DISCREPANCY_TERMS = GaussianProcess.discrepancy_terms
+
+
+class Part(NamedTuple):
+    """A name in the package, what switches it off, and the cases that need it."""
+
+    target: str
+    off: Any
+    cases: tuple[str, ...]
+
+
+PARTS = {
+    "trend": Part(MODELS + "hyperparameters._TERM_SIZES", (-30.0,) * 4, ("rotated", "thirty")),
+    "compressing links": Part(
+        MODELS + "fitting.compressing_links", lambda link, *_: [link], ("truss2d", "queues")
+    ),
+    "distances": Part(
+        MODELS + "gaussian_process.GaussianProcess.discrepancy_terms",
+        lambda prior, distance: DISCREPANCY_TERMS(prior, 0 * distance),
+        ("kursawe", "truss2d"),
+    ),
+    "rival starts": Part(MODELS + "likelihood._rivals", lambda *_: [], ("tnk", "kursawe")),
+    "local inflation": Part(
+        MODELS + "gaussian_process.local_inflation",
+        lambda places, *_: np.ones(len(places)),
+        ("wfg9", "tipping"),
+    ),
+    "shared bias": Part(MODELS + "fitting.squared_bias", lambda *_: 0.0, ("wfg9", "wfg4")),
+    "refutation": Part(SEARCH + "tuning.REFUTING_MISS", np.inf, ("wfg9", "wfg4")),
+    "common streams": Part(SEARCH + "tuning.SHARING", 0.0, ("ff-2", "lattice")),
+    "acquisition": Part(
+        SEARCH + "acquisition.Acquisition.pick",
+        lambda self, n, *_, **__: self.U[:n],  # the models' own front, well spread
+        ("rotated", "thirty"),
+    ),
+    "targets at the ends": Part(SEARCH + "tuning.END_SHARE", 0.0, ("wfg2", "dtlz7")),
+    "descent": Part(
+        SEARCH + "evolution.descend", lambda _, parents, __: parents.U, ("rotated", "thirty")
+    ),
+    "exploration": Part(SEARCH + "tuning.EXPLORATION", 0.0, ("wfg2", "ripples")),
+    "short moves": Part(SEARCH + "tuning.SHORT_MOVES", 0.0, ("wfg9", "ripples")),
+    "checks": Part(SEARCH + "tuning.CHECKS", 0.0, ("truss2d", "wfg4")),
 }
 
 
-def case(name: str, seed: int) -> Problem:
-    """Return a scoreboard case, or ZDT4, whose many local fronts defeat the models."""
-    if name == "zdt4":
-        return AdditiveNoise(get_problem("zdt4", n_var=3), sigma=0.05)
-    return build(name, seed)
-
-
 def run(off: str, name: str, seed: int, budget: int) -> dict[str, Any]:
-    groups = {name: replace(getattr(Tuning(), name), **new) for name, new in PARTS[off].items()}
-    ablated = type("Ablated", (AdaptiveParetoSearch,), {"_tuning": Tuning(**groups)})
-    problem = case(name, seed)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
-        result = ablated(max_evals=budget, random_state=seed).fit(problem).result_
+    problem = build(name, seed)
+    switch = nullcontext() if off == WHOLE else patch(PARTS[off].target, PARTS[off].off)
+    with warnings.catch_warnings(action="ignore", category=UserWarning), switch:
+        result = AdaptiveParetoSearch(max_evals=budget, random_state=seed).fit(problem).result_
     error, covered = FrontError()(result, problem), coverage(result, problem)
     return {"off": off, "case": name, "seed": seed, "error": error, "coverage": covered}
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return geometric means over seeds, their ratio to the whole method's, and the coverage."""
-    logs = runs.assign(error=np.log(runs["error"]))
-    table = logs.pivot_table("error", "off", "case", sort=False)
-    table["ratio"] = (table - table.loc[WHOLE]).mean(axis=1)
-    return np.exp(table).assign(coverage=runs.groupby("off")["coverage"].mean())
+    """Return for each part the error without it over that with it, and both coverages."""
+    cells = runs.groupby(["off", "case"], sort=False).agg({"error": gmean, "coverage": "mean"})
+    rows = {}
+    for off in runs["off"][runs["off"] != WHOLE].unique():
+        without = cells.loc[off]
+        whole = cells.loc[WHOLE].loc[without.index]
+        ratios = (without["error"] / whole["error"]).items()
+        rows[off] = {
+            "error ratio": ", ".join(f"{case} {ratio:.2f}" for case, ratio in ratios),
+            "coverage without": without["coverage"].mean(),
+            "with": whole["coverage"].mean(),
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small case, unsaved")
-    quick = parser.parse_args().quick
-    budget, n_seeds, cases = (36, 1, CASES[:1]) if quick else (BUDGET, N_SEEDS, CASES)
+    parser.add_argument("--jobs", type=int, default=1, help="worker processes")
+    options = parser.parse_args()
+    budget, n_seeds = (20, 1) if options.quick else (BUDGET, N_SEEDS)
+    cells = [
+        (off, c) for off, part in PARTS.items() for c in (["kink"] if options.quick else part.cases)
+    ]
+    cells += [(WHOLE, case) for case in dict.fromkeys(case for _, case in cells)]
+    jobs = [delayed(run)(*cell, FIRST_SEED + i, budget) for i in range(n_seeds) for cell in cells]
     rows = []
-    for seed, name, off in product(range(FIRST_SEED, FIRST_SEED + n_seeds), cases, PARTS):
-        rows.append(run(off, name, seed, budget))
-        if not quick:
+    for row in Parallel(options.jobs, return_as="generator")(jobs):
+        rows.append(row)
+        if not options.quick:
             pd.DataFrame(rows).to_csv(RESULTS / "ablation.csv", index=False, float_format="%.4g")
-    print(summarise(pd.DataFrame(rows)).to_string(float_format="{:.4f}".format))
+    print(summarise(pd.DataFrame(rows)).to_string(float_format="{:.2f}".format))
 
 
 if __name__ == "__main__":

@@ -14,16 +14,18 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
 from benchmarks.speed import timing
-from benchmarks.suites import build, case_names
+from benchmarks.suites import build, case_names, exact
 from mosimopt.core.schema import read_schema
 from mosimopt.metrics import FrontError
 from mosimopt.metrics.judge import Judge
 
 USUAL_BUDGETS = (200, 1_000, 10_000)
 BUDGETS = {
-    "outside": (200, 1_000),
+    "outside": (30, 60, 200, 1_000),
+    "exact": (30, 60, 200),
     "simulators": (200, 1_000),
     "awkward": (1_000,),
+    "edges": (200, 1_000),
     "holdout": (1_000, 10_000),
     "large": (3_000,),
 }
@@ -49,7 +51,8 @@ COLUMNS = [*Job._fields, *FIGURES, "feasible", "end_error"]
 def n_seeds(suite: str, case: str, optimizer: str, budget: int) -> int:
     """Return how many seeds the scoreboard gives a cell. 0 leaves it out."""
     if optimizer == "GPSampler":
-        return N_SEEDS_WHEN_SLOW if suite in ("outside", "simulators") and budget <= 200 else 0
+        is_run = case.removesuffix("-exact") in exact.NAMES or budget == 200
+        return N_SEEDS_WHEN_SLOW * (is_run and suite in ("outside", "exact", "simulators"))
     if optimizer.startswith("NSGA3"):
         return N_SEEDS if suite == "large" and case.endswith("-8") else 0
     if optimizer == OURS and budget <= 1_000 and suite != "simulators":

@@ -6,7 +6,17 @@ from pymoo.core.problem import Problem
 
 from benchmarks.suites.base import HiddenStreams
 
-SUITES = ("outside", "simulators", "awkward", "hard", "papers", "holdout", "large")
+SUITES = (
+    "outside",
+    "exact",
+    "simulators",
+    "awkward",
+    "edges",
+    "hard",
+    "papers",
+    "holdout",
+    "large",
+)
 
 
 def case_names(suite: str) -> list[str]:

@@ -8,16 +8,12 @@ from mosimopt.analysis.study import Study
 from mosimopt.core.formulas import Formula
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
-from mosimopt.models.embedding import Embedding
-from mosimopt.models.observations import Observations
-from mosimopt.models.response import Accuracy, Response
+from mosimopt.models.response import Accuracy, Response, observations_of
 from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import allowing_for_events
 
 #: An output that fewer designs gave has only its mean.
 LEAST_DESIGNS = 5
-#: The model is most exact near at most so many of the best designs.
-_MOST_CENTRES = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,19 +57,18 @@ class Level:
 class Modelled:
     """A Gaussian process, kept within the sign or the range of a share that the values kept."""
 
-    space: Space
     response: Response
     range: tuple[float, float]
 
     def mean(self, X: Array) -> Array:
-        return np.clip(self.response.mean(self.space.to_unit(X)), *self.range)
+        return np.clip(self.response.mean(X), *self.range)
 
     def predict(self, X: Array) -> tuple[Array, Array]:
-        mean, se = self.response.predict(self.space.to_unit(X))
+        mean, se, _ = self.response.predict(X)
         return np.clip(mean, *self.range), se
 
     def accuracy(self, X: Array) -> Accuracy:
-        return self.response.accuracy(self.space.to_unit(X))
+        return self.response.accuracy(X)
 
 
 Fit = Exact | Level | Modelled
@@ -93,13 +88,10 @@ def fit_output(study: Study, name: str) -> Fit:
     description = Description.declared_in(study.schema, [name])
     ((low,), (high,)) = description.given(values[:, None]).ends
     ends = float(low), float(high)
-    seeds = np.where(calls.counts == 1, calls.seeds, -1)[rows]
-    is_shared = np.bincount(seeds + 1)[seeds + 1] > 1
-    data = Observations(space.n_var, 1, declared=description.declared)
-    data.add(space.to_unit(X), values[:, None], calls.counts[rows], np.where(is_shared, seeds, -1))
+    counts, seeds = calls.counts[rows], calls.seeds[rows]
+    data = observations_of(space, X, values, counts, seeds, description.declared)
     if least == greatest:
         ((value, se),) = allowing_for_events(np.array([[least, 0.0]]), np.array(data.n_streams))
         return Level(value, se, 1.0, ends)
-    centres = space.to_unit(study.front[:: -(-len(study.front) // _MOST_CENTRES)])
-    response = Response(data, Embedding(space), centres, np.random.default_rng(0))
-    return Modelled(space, response, ends)
+    response = Response(space, data, study.front, is_deterministic=study.schema.deterministic)
+    return Modelled(response, ends)

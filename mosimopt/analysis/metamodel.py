@@ -20,7 +20,7 @@ from mosimopt.core.types import Array, RandomState
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import ConfidenceWarning
 from mosimopt.models.embedding import Embedding
-from mosimopt.optimizers.adaptive.search import one_thread
+from mosimopt.models.linalg import one_thread
 from mosimopt.results.designs import valid_designs
 from mosimopt.simulation.streams import root_seed
 
@@ -40,8 +40,8 @@ _MOST_COMPARED, _DECIMALS = 2000, 4
 class Metamodel(BaseEstimator):
     """A model of every output of a study: which variables matter, and what a design would give.
 
-    Each output has a Gaussian process of its own, with the scales and the noise models of
-    :class:`AdaptiveParetoSearch`. It takes up to 100 variables and 50 outputs.
+    Each output has a Gaussian process of its own, the same model that
+    :class:`AdaptiveParetoSearch` uses. It takes up to 100 variables and 50 outputs.
 
     Parameters
     ----------

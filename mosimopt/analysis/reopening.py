@@ -5,15 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from mosimopt.core.calls import Calls
+from mosimopt.core.calls import Calls, Prior
 from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.ledger import FAILED, Ledger, row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.search import Answer
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
+from mosimopt.decisions.modelled import modelled_outputs, needs_model
 from mosimopt.driver.completion import completed_answer
-from mosimopt.optimizers.adaptive.hindsight import best_observed, needs_model
+from mosimopt.driver.known import with_known
+from mosimopt.models.geometry import cover
 from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
 from mosimopt.storage.answers import read_answer
@@ -129,19 +131,38 @@ def _worked_out(
     is_allowed = schema.with_stated_rules().space.is_valid(X)  # rules may have come later
     kept = Calls(calls.outputs[is_allowed], calls.status[is_allowed])
     prior = as_prior(X[is_allowed], seeds[is_allowed], kept)
-    found = best_observed(schema, prior, _N_SOLUTIONS) if needs_model(ledger.n) else None
-    if found is None:
+    is_noisy = needs_model(ledger.n) and not schema.deterministic
+    everything = _modelled(schema, prior) if is_noisy else None
+    if everything is None:
         everything = Answer.from_ledger(ledger, np.unique(ledger.find(prior.X)))
+        everything = with_known(everything, schema, ledger)
         answer = _front(everything, schema)
     else:
-        answer, everything = found
-        answer = _front(replace(answer, caveats=(*answer.caveats, _PICKED)), schema)
+        answer = _thinned(_front(replace(everything, caveats=(_PICKED,)), schema), schema.n_obj)
     first_call = dict(zip(row_keys(X[::-1]), range(len(X), 0, -1), strict=True))
     since = np.array([first_call[key] for key in row_keys(everything.X)], dtype=int)
     steps = [n for n in np.unique((len(X) * np.array(_STEPS)).astype(int)).tolist() if n]
     return answer, [
         Result(schema, _front(everything.take(since <= n), schema), n_evals=n) for n in steps
     ]
+
+
+def _modelled(schema: Schema, prior: Prior) -> Answer | None:
+    """Return every simulated design with the models' estimates."""
+    X, counts = np.unique(prior.X, axis=0, return_counts=True)
+    if (estimates := modelled_outputs(schema, prior, X, controls_noise=True)) is None:
+        return None
+    mean, se, _ = estimates
+    return Answer(X, schema.values_of(mean), se[:, schema.output_of], counts, is_modelled=True)
+
+
+def _thinned(front: Answer, n_obj: int) -> Answer:
+    """Return the solutions that cover a front best, in the order of the first objective."""
+    F = front.mean[:, :n_obj]
+    if len(F) <= _N_SOLUTIONS:
+        return front.take(np.argsort(F[:, 0], kind="stable"))
+    rows = cover(F / (np.ptp(F, axis=0) + TINY), _N_SOLUTIONS, np.unique(F.argmin(axis=0)))
+    return front.take(rows[np.argsort(F[rows, 0], kind="stable")])
 
 
 def _front(answer: Answer, schema: Schema) -> Answer:

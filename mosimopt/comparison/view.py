@@ -81,10 +81,14 @@ def _about_runs(records: Mapping[Key, Record]) -> list[str]:
     if n_calls := sum(run.n_scoring_evals for run in runs):
         own = sum(run.n_evals for run in runs)
         sentences.append(
-            f"Scoring took {counted(n_calls, 'simulator call')}, besides the runs' own {own:,}. "
-            "The intervals and p-values allow for their noise, but not for an event so rare that "
-            "none of those calls met it."
+            f"Scoring took {counted(n_calls, 'simulator call')}, besides the runs' own {own:,}."
         )
+        scored = (run.result for run in runs if run.n_scoring_evals and run.result is not None)
+        if not all(result._schema.deterministic for result in scored):
+            sentences[-1] += (
+                " The intervals and p-values allow for their noise, but not for an event so rare "
+                "that none of those calls met it."
+            )
     return sentences
 
 

@@ -47,6 +47,9 @@ class Schema:
         What the user has declared of outputs, which need not be among ``outputs``.
     required : tuple of str
         The other outputs without which a call has failed, because they have limits.
+    deterministic : bool
+        Whether the user has declared that a design always gives the same outputs. The driver then
+        makes at most one call at each design, and reports its values as exact.
     """
 
     space: Space
@@ -57,6 +60,7 @@ class Schema:
     lost_rules: tuple[str, ...] = ()
     declared: Mapping[str, Output] = field(default_factory=dict)
     required: tuple[str, ...] = ()
+    deterministic: bool = False
 
     def __post_init__(self) -> None:
         if not self.limits:
@@ -248,7 +252,16 @@ def read_schema(problem: Problem) -> Schema:
         space,
         {f"f{i + 1}": "min" for i in range(problem.n_obj)},
         tuple(f"g{i + 1}" for i in range(problem.n_ieq_constr)),
+        deterministic=inner is not None and inner.deterministic and _adds_no_noise(problem),
     )
+
+
+def _adds_no_noise(problem: Problem) -> bool:
+    """Whether all the wrappers around a problem are pymoo's own."""
+    if not isinstance(problem, Meta):
+        return True
+    is_pymoos = type(problem).__bases__[0].__module__.startswith("pymoo.")
+    return is_pymoos and _adds_no_noise(problem.__object__)
 
 
 def signs_of(objectives: Mapping[str, str]) -> Array:

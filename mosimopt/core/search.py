@@ -26,6 +26,9 @@ class Request:
     A request past the budget is served in order until the budget ends. With ``streams``, point
     ``i`` uses the common random streams ``streams[i]``, ``streams[i] + 1`` and so on; without,
     every replication is independent. ``keep_values`` asks for the raw values in the reply.
+
+    On a deterministic problem only a design's first call is made. The others are left out of the
+    reply, which is complete without them.
     """
 
     X: Array
@@ -269,7 +272,8 @@ class Streaming(Search):
     """A search that is asked for more work before the last has come back.
 
     Its requests have one replication a point and name their streams. Their rows are numbered
-    through the run from 0, and a reply's ``owner`` has those numbers.
+    through the run from 0, and a reply's ``owner`` has those numbers. So no row can be left out,
+    and on a deterministic problem the search itself must not ask for a design twice.
     """
 
     @abstractmethod

@@ -12,7 +12,8 @@ from mosimopt.core.calls import Prior
 from mosimopt.core.ledger import row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
-from mosimopt.optimizers.adaptive.hindsight import modelled_outputs, needs_model
+from mosimopt.decisions.modelled import modelled_outputs, needs_model
+from mosimopt.results.observations import NamedCalls
 from mosimopt.results.result import has_result, result_of
 from mosimopt.statistics.sample import Sample
 from mosimopt.storage.prior import read_prior
@@ -69,6 +70,12 @@ class Candidates:
         """Return the calls by design. A mean of several counts as one."""
         ok = self.owner >= 0
         return Sample(len(self.X), self.owner[ok], self.calls.values[ok] * schema.signs)
+
+    def named_calls(self, schema: Schema) -> NamedCalls:
+        """Return the calls by the names of their outputs."""
+        sample = self.sample(schema)
+        values = dict(zip(schema.outputs, sample.values.T, strict=True))
+        return NamedCalls(schema.space.expand(self.X), sample.designs, values)
 
     def sample_means(self, schema: Schema) -> Guess:
         """Return what each design's own calls say. It is NaN where that is nothing."""

@@ -8,22 +8,26 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.calls import Purpose
+from mosimopt.core.dominance import feasible_front
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.parameters import integer
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array, RandomState
+from mosimopt.core.warn import warn
+from mosimopt.decisions.exact import check_against, exact_difference
 from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import Rounds, as_estimates, as_sample, read_baseline
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.setup import JournalPath
+from mosimopt.exceptions import DataWarning
 from mosimopt.results.bounds import with_evidence
 from mosimopt.results.designs import valid_designs
 from mosimopt.results.result import Result, has_result, result_of
 from mosimopt.statistics.pareto import probability_nondominated
 from mosimopt.statistics.posterior import Posterior, paired_roots
 
-_CONFIDENCE = 0.95
+_CONFIDENCE, _N_REPLICATIONS = 0.95, 50
 #: The correlation between designs on common streams is taken from at most so many rounds.
 _MAX_SOURCES = 200
 _STREAMS_A_GENERATION = 2**40
@@ -32,7 +36,7 @@ _STREAMS_A_GENERATION = 2**40
 def confirm(
     optimizer_or_result: Any,
     problem: Problem,
-    n_replications: int = 50,
+    n_replications: int | None = None,
     *,
     baseline: Any = None,
     random_state: RandomState = None,
@@ -55,8 +59,9 @@ def confirm(
         A fitted optimizer or its result, or else one design or several as they are.
     problem : pymoo Problem
         The problem to simulate.
-    n_replications : int, default=50
-        Replications of each solution, at least 2.
+    n_replications : int or None, default=None
+        Replications of each solution, at least 2. ``None`` is 50. A deterministic problem gets one
+        call for each design, and exact values.
     baseline : dict, array or one row of a table, optional
         A design to compare with, such as today's. It is simulated as often as each solution, and
         all of them then run on common random numbers.
@@ -85,8 +90,8 @@ def confirm(
     >>> bool(fresh.F.mean() > optimizer.result_.F.mean())
     True
     """
-    integer(2).check("n_replications", n_replications)
     schema, source = read_schema(problem), None
+    n_replications = _read_replications(n_replications, schema)
     if has_result(optimizer_or_result):
         source = result_of(optimizer_or_result)
     points = valid_designs(optimizer_or_result, schema.space, "What is to be confirmed")
@@ -113,7 +118,22 @@ def confirm(
         .result_
     )
     result._sources = runs
+    exact_runs = [run for run in runs if run[0].deterministic]
+    check_against(History.of(exact_runs, schema.space), result, schema)
     return result
+
+
+def _read_replications(given: int | None, schema: Schema) -> int:
+    if given is None:
+        return 1 if schema.deterministic else _N_REPLICATIONS
+    integer(1 if schema.deterministic else 2).check("n_replications", given)
+    if schema.deterministic and given > 1:
+        warn(
+            "The problem has deterministic=True, so each design is simulated once. Leave out "
+            f"n_replications={given}.",
+            DataWarning,
+        )
+    return 1 if schema.deterministic else given
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -140,7 +160,8 @@ class _Confirmation(Replications):
     _purpose: ClassVar[Purpose] = "confirmation"
 
     def _search(self, context: Context) -> Search:
-        return _Confirming(context, self)
+        kind = _ConfirmingExactly if context.schema.deterministic else _Confirming
+        return kind(context, self)
 
 
 class _Measuring(Search):
@@ -230,3 +251,17 @@ class _Confirming(_Measuring):
             )
             chance[known] = probability_nondominated(truth, self.n_obj, rng)
         return chance[place]
+
+
+class _ConfirmingExactly(_Confirming):
+    """One round on a deterministic problem, which leaves nothing to estimate."""
+
+    def details(self, answer: Answer) -> Answer:
+        ids, rows = self._reply.ids, self._rows
+        is_unknown = np.isnan(answer.mean[:, 0]) & ~self.ledger.infeasible[ids[rows]]
+        chance = np.where(is_unknown, np.nan, feasible_front(answer.mean, self.n_obj))
+        answer = replace(answer, p_nondominated=chance, generation=self._generation)
+        if self._baseline is None:
+            return answer
+        difference = exact_difference(self.schema, self.ledger, ids[rows], ids[self._baseline])
+        return replace(answer, difference=difference)

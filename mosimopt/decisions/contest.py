@@ -237,13 +237,7 @@ class Contest(Search):
 
     def _history(self, n_last: int) -> History:
         """Return all calls but so many of the last."""
-        source, codes = (
-            self.question.candidates.sample(self.schema),
-            self.space.expand(self.candidates.X),
-        )
-        given = NamedCalls(
-            codes, source.designs, dict(zip(self.schema.outputs, source.values.T, strict=True))
-        )
+        given = self.question.candidates.named_calls(self.schema)
         codes, design, values = Observations(self.ledger).calls(self._own)
         own = NamedCalls(codes, design[:-n_last], {k: v[:-n_last] for k, v in values.items()})
         return History((*self.question.history.runs, given, own))
@@ -318,4 +312,6 @@ class Contest(Search):
 
 def least_evals(question: Question) -> int:
     """Return the smallest budget that can pay for a pilot, one proof and the comparison."""
+    if question.schema.deterministic:
+        return 1 + (question.baseline is not None)
     return N_PILOTS * PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)

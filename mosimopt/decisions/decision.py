@@ -15,6 +15,7 @@ from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
 from mosimopt.decisions.candidates import read_candidates, source_table
 from mosimopt.decisions.contest import Contest, Question, least_evals
+from mosimopt.decisions.exact import ExactContest, check_against
 from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import read_baseline
 from mosimopt.driver.optimizer import Optimizer
@@ -50,6 +51,7 @@ def decide(
 
     If the limited outputs have declared bounds, the guarantee assumes only independent calls.
     Otherwise it allows for every rare event that any call has shown, and states what it assumes.
+    On a deterministic problem one call settles a design, and the guarantee has probability 1.
 
     Parameters
     ----------
@@ -125,6 +127,11 @@ def decide(
         .result_
     )
     result._sources = () if earlier is None else earlier._runs
+    # A result's own table may hold a model's predictions, which no call need agree with.
+    given = History((candidates.named_calls(wide),))
+    check_against(
+        given if earlier is None else History.of(earlier._runs, schema.space), result, schema
+    )
     return result
 
 
@@ -147,4 +154,5 @@ class _decide(Optimizer):
         return least_evals(self.question)
 
     def _search(self, context: Context) -> Search:
-        return Contest(context, self.question)
+        kind = ExactContest if context.schema.deterministic else Contest
+        return kind(context, self.question)

@@ -1,7 +1,9 @@
 """Which problems an optimizer takes, and the error when it does not."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
 
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import DesignSpace
@@ -16,7 +18,11 @@ _KIND_WORDS = {
 
 @dataclass(frozen=True)
 class Abilities:
-    """An optimizer's limits. Fixed variables do not count against them."""
+    """An optimizer's limits. Fixed variables do not count against them.
+
+    ``deterministic`` has the settings that it needs for a deterministic problem. It is ``None`` if
+    the method cannot work without replicating.
+    """
 
     min_objectives: int = 1
     max_objectives: float = math.inf
@@ -25,22 +31,34 @@ class Abilities:
     constraints: bool = True
     rules: bool = True
     design_sets: bool = True
+    deterministic: Mapping[str, Any] | None = field(default_factory=dict)
 
     def check(self, name: str, schema: Schema) -> None:
         """Raise a ``ValueError`` that names the obstacle and an optimizer that has none."""
         obstacle = self._obstacle(schema)
         if obstacle is None:
             return
-        if isinstance(schema.space, DesignSpace):
+        if isinstance(schema.space, DesignSpace) and not schema.deterministic:
             other = "MMOBA" if schema.n_obj <= 5 and name != "MMOBA" else "EqualAllocation"
         elif RECOMMENDED._obstacle(schema) is None:
             other = "AdaptiveParetoSearch"
         else:
-            other = "RTEA"
+            other = "NSGA2Baseline" if schema.deterministic else "RTEA"
         raise ValueError(f"{name} {obstacle}. Use {other}.")
+
+    def check_settings(self, name: str, schema: Schema, settings: Mapping[str, Any]) -> None:
+        """Raise a ``ValueError`` for a setting that is meant for noise, if there is none."""
+        for key, needed in (self.deterministic or {}).items() if schema.deterministic else ():
+            if settings[key] != needed:
+                raise ValueError(
+                    f"{name}'s {key}={settings[key]!r} is meant for noise, but the problem has "
+                    f"deterministic=True. Pass {key}={needed!r}."
+                )
 
     def _obstacle(self, schema: Schema) -> str | None:
         space, low, high = schema.space, self.min_objectives, self.max_objectives
+        if schema.deterministic and self.deterministic is None:
+            return "works by replicating designs, but the problem has deterministic=True"
         if not low <= schema.n_obj <= high:
             side = "exactly" if low == high else "at least" if schema.n_obj < low else "at most"
             limit = low if schema.n_obj < low else high

@@ -77,10 +77,19 @@ class Plan:
 
     A replication's seed follows from the run's key, its point's id and its number at that point.
     Under common random numbers it follows from the key and the stream's number alone.
+
+    With ``once``, only the first call at each point is made. ``n_spared`` counts the others.
     """
 
     def __init__(
-        self, request: Request, schema: Schema, ledger: Ledger, key: Array, remaining: float
+        self,
+        request: Request,
+        schema: Schema,
+        ledger: Ledger,
+        key: Array,
+        remaining: float,
+        *,
+        once: bool = False,
     ) -> None:
         self._keep_values = request.keep_values
         self._schema, self._width = schema, len(schema.outputs)
@@ -90,6 +99,11 @@ class Plan:
             _check_rules(schema, ledger.X[n_known:])
         self._exact = schema.formula_values(X)
         counts = np.full(len(self._ids), request.counts, dtype=np.int64)
+        n_asked = int(counts.sum())
+        if once:
+            is_first = ledger.attempts[self._ids] + _earlier_counts(self._ids, counts) == 0
+            counts = np.minimum(counts, is_first)
+        self.n_spared = n_asked - int(counts.sum())
         self._ends = counts.cumsum()
         self._wanted = int(self._ends[-1]) if len(counts) else 0
         self._allowed = int(min(self._wanted, remaining))

@@ -110,7 +110,10 @@ def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = Non
             is_left_out[ids[ids >= 0]] = False
             failures = np.where(ids >= 0, ledger.failures[ids], 0)
             answer = replace(answer, failures=failures, n_left_out=int(is_left_out.sum()))
-    if answer.evidence is not None:
+    if schema.deterministic:
+        means = {name: both[:, 0] for name, both in others.items()}
+        others = {name: np.c_[x, np.where(np.isnan(x), np.nan, 0.0)] for name, x in means.items()}
+    elif answer.evidence is not None:
         others = {
             name: allowing_for_events(both, answer.n_replications) for name, both in others.items()
         }

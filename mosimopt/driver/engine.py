@@ -20,6 +20,7 @@ from mosimopt.driver.batches import OPEN, Plan, Rows
 from mosimopt.driver.completion import Completion, completed_answer
 from mosimopt.driver.failures import FailureWatch, failure_at
 from mosimopt.driver.journalling import open_journal
+from mosimopt.driver.known import with_known
 from mosimopt.driver.progress import Progress
 from mosimopt.driver.setup import Callback, JournalPath, Setup
 from mosimopt.exceptions import ConfidenceWarning
@@ -39,6 +40,10 @@ from mosimopt.storage.journal import Journal
 from mosimopt.storage.prior import as_prior
 from mosimopt.storage.recall import Unused
 
+#: A search on a deterministic problem has converged once it asks only for designs that it has had,
+#: this number of times for each of them. Uniform draws miss another design with chance exp(-20).
+_REPEATS_A_DESIGN, _LEAST_REPEATS = 20, 1000
+
 
 class Driver:
     """One run. Take :meth:`pending` rows, fill them by :meth:`simulate` or :meth:`record`.
@@ -49,6 +54,9 @@ class Driver:
     ``budgets`` has any new ``max_evals``, by the number of calls after which the search gets it.
     ``last_request`` is the number of calls made before the last request of which any came back.
     """
+
+    #: The number of repeats that the search has asked for since it last asked for a new design.
+    _n_repeats = 0
 
     def __init__(
         self,
@@ -166,9 +174,11 @@ class Driver:
             self._search_is_busy = False
             if request is None:
                 return self.stop(self.search.stop_reason)
-            self._plan = Plan(request, self.schema, self.ledger, self._key, self.search.remaining)
+            room, once = self.search.remaining, self.schema.deterministic
+            self._plan = Plan(request, self.schema, self.ledger, self._key, room, once=once)
             if self._plan.exhausted:
-                return self._finish_request()
+                return self._pass_over(self._plan.n_spared)
+            self._n_repeats = 0
         rows = self._plan.next_rows()
         if adopting is not None and adopting.diverges_at(self.ledger.X[rows.ids], rows.seeds):
             return self._adopt(adopting.take_unused())
@@ -180,6 +190,13 @@ class Driver:
             todo = rows.open_rows()
             rows.call_ids[todo] = self.journal.claim(X[todo], rows.seeds[todo])
         return None
+
+    def _pass_over(self, n_spared: int) -> None:
+        """Answer a request that needs no call, and end a search that finds no new design."""
+        self._n_repeats += n_spared
+        self._finish_request()
+        if self._n_repeats >= max(_REPEATS_A_DESIGN * self.ledger.n_evals, _LEAST_REPEATS):
+            self.stop("converged")
 
     def _adopt(self, unused: Unused) -> None:
         """Give the search stored calls in the place of its request. Its own count as this run's."""
@@ -370,7 +387,8 @@ class Driver:
                 self.journal.conclude(self._final, fingerprint(self.problem))
         finally:
             self._release()
-        if orderly and (n_evals := self.ledger.n_evals) and not len(self._final.F):
+        n_evals = self.ledger.n_evals
+        if orderly and (n_evals or self.search.finished) and not len(self._final.F):
             reason = self.search.why_empty(answer) or why_empty(self.schema, answer, n_evals)
             warn(reason, ConfidenceWarning)
 
@@ -407,8 +425,8 @@ class Driver:
         return self.search.answer()
 
     def _snapshot(self, answer: Answer) -> Result:
-        light = completed_answer(replace(answer, regions=None, designs=None), self.schema)
-        light = self.search.shown(light)
+        light = with_known(replace(answer, regions=None, designs=None), self.schema, self.ledger)
+        light = self.search.shown(completed_answer(light, self.schema))
         self._progress.show(solutions=len(light.X))
         return Result(
             self.schema, light, n_evals=self.ledger.n_evals, n_failed=self._watch.n_failed
@@ -417,6 +435,7 @@ class Driver:
     def _result(self, answer: Answer) -> Result:
         if self._has_told and not self._search_is_busy:
             answer = self.search.details(answer)
+        answer = with_known(answer, self.schema, self.ledger)
         return Result(
             self.schema,
             self.search.shown(completed_answer(answer, self.schema, self.ledger)),

@@ -118,6 +118,7 @@ class Optimizer(BaseEstimator):
     def _check_problem(self, schema: Schema) -> None:
         """Refuse a problem, or settings that do not suit it. Subclasses may add to this."""
         self._abilities.check(type(self).__name__, schema)
+        self._abilities.check_settings(type(self).__name__, schema, vars(self))
 
     def _check(self, problem: Problem) -> Schema:
         """Check parameters, problem and budget, and return the problem's outline."""

@@ -69,7 +69,8 @@ def check_replacement(driver: Driver, problem: Problem) -> None:
     """Refuse a problem to which a run's calls so far cannot belong, and doubt another simulator."""
     old, new, X = driver.schema, read_schema(problem), driver.ledger.X
     before, after = describe_problem(old, ""), describe_problem(new, "")
-    parts = [part for part in before if before[part] != after[part]]
+    parts = [part for part in before | after if before.get(part) != after.get(part)]
+    parts = ["determinism" if part == "deterministic" else part for part in parts]
     if not parts:
         same = np.array_equal(old.space.upper, new.space.upper)
         if not (same and np.array_equal(old.space.expand(X), new.space.expand(X), equal_nan=True)):

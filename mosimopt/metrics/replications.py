@@ -50,6 +50,8 @@ class FreshReplications:
 
         They are NaN for a call that failed or was spared, and for a design declared infeasible.
         """
+        if schema.deterministic and n > 1:
+            return np.repeat(self.of(problem, schema, points, 1, random_state), n, axis=1)
         seed, width = self.seed(random_state), schema.n_values
         made, keys = self._made.setdefault(seed, {}), [row.tobytes() for row in points]
         rows = dict(zip(keys, points, strict=True))

@@ -1,21 +1,46 @@
-"""Statistical models of a simulator's outputs. They take points and values, and know no front.
+"""The statistical model of one output's mean. It takes designs and values, and knows no search.
 
-Nothing here is changed by fitting: each fit returns a new object. Only ``Observations`` grows.
+``response.Response`` fits it to any calls. ``fitting.fit_mean`` fits it step by step as calls come
+in, and returns a ``mean.MeanModel``. A fit changes nothing: only ``Observations`` grows.
 
-==========================  ======================================================================
-to do                       read
-==========================  ======================================================================
-one output, alone           ``gaussian_process``, built from ``kernel``, ``trend`` and
-                            ``hyperparameters``, and tuned by ``likelihood``
-place a point for a model   ``embedding``, then ``coordinates``
-put an output on its scale  ``units``, ``support`` and ``link``. ``scaling`` chooses the link, and
-                            ``anchors`` the places of its tangents
-say what matters            ``focus``
-model the noise             ``variance_function`` and ``common_streams``, joined in ``noise``
-all outputs of a run        ``surrogate``, which joins ``regression``, ``noise``, ``failure``,
-                            ``calibration`` and ``shrinkage``
-correct by fresh calls      ``reconciliation``
-==========================  ======================================================================
+The model
+---------
+A call at the design ``x`` gives ``y`` with the mean ``mu(x)``. No law is assumed for it::
+
+    g(mu(x)) = c + basis(x) @ beta + k(x) + e(x)                  (link, trend, gaussian_process)
+    var(y)   = known(mu) + sum_j theta_j t_j(mu)                  (noise)
+    var(e)   = nugget**2 + (rate * distance(x))**2                (gaussian_process)
+
+``g`` is a link, whose scale is called *latent*. The trend has a quadratic and splines, with normal
+coefficients ``beta``. ``k`` is a Gaussian process with a Matern 5/2 kernel. ``e`` is the
+*discrepancy* (Kennedy and O'Hagan 2001): independent between designs, and the same in every call at
+one design. It grows with the distance from the designs of interest, so that remote designs may
+disagree with the model without bending it.
+
+The fit
+-------
+Values are never transformed. The link is replaced by its tangent at an *anchor* ``a``, as in
+iteratively reweighted least squares. A design with ``n`` calls of the mean ``ybar`` then gives::
+
+    z = g(a) + g'(a) (ybar - a),    with the variance    var(e) + g'(a)**2 var(y | a) / n
+
+1. ``anchors`` sets ``a`` from what the other designs predict. A design's own calls move it far only
+   if they agree with one another, so a rare loss keeps its whole weight.
+2. ``common_streams`` takes out of each call what the other calls on its random stream reveal.
+3. ``likelihood`` moves the ``hyperparameters`` towards their posterior mode. The likelihood is that
+   of the ``z`` and of the scatter within designs. It also chooses between a few links.
+4. ``gaussian_process`` conditions on the ``z``. That is exact up to 160 designs, and sparse beyond.
+
+The error
+---------
+With ``v`` for the posterior variance of ``g(mu(x))``, the reported latent variance is::
+
+    dispersion * inflation(x) * v  +  common share * var(y | mu) g'(mu)**2  +  bias**2
+
+``inflation`` comes from held-out designs around ``x``, and ``bias`` from the latest designs before
+they were fitted (``calibration``). ``dispersion`` is Pearson's statistic. The middle term is the
+shift that common streams give all designs alike. Skewed noise widens the error further.
+``diagnostics`` finds the outputs for which no error can be promised.
 
 Symbols
 -------
@@ -23,35 +48,12 @@ Symbols
 symbol      shape      meaning
 ==========  =========  ===========================================================================
 ``U``       (n, d)     points of the unit cube, a column for each of the ``d`` free variables
-``E``       (n, e)     their coordinates: the embedding, then the learned columns
-``basis``   (n, t)     the trend's basis functions at ``E``
-``Z``       (m, e)     the inducing points' coordinates, divided by the length scales
-``K``       any        a matrix of kernel values
+``E``       (n, e)     their ``embedding``
+``Z``       (m, e)     the inducing points' embedding, divided by the length scales
 ``L``       (m, m)     the lower Cholesky factor of the kernel at ``Z``
-``Phi``     (n, p)     features with standard normal weights: ``m`` from the kernel, ``t`` from the
-                       trend, and a constant
+``Phi``     (n, p)     features with standard normal weights: of the kernel, the trend and ``c``
 ``R``       (p, p)     the lower Cholesky factor of the weights' posterior precision
 ``w``       (p,)       the weights' posterior mean
-``y``       (n,)       one output's mean over each point's replications
 ``k``                  the number of an output. Arrays of all outputs have a column for each.
 ==========  =========  ===========================================================================
-
-Words
------
-noise
-    The variance of a replication, or of a mean of replications, around the point's true value.
-    It is *raw* as the simulator gives it, and *residual* once common streams are allowed for. A
-    regression multiplies it by a *noise factor* of its own, which tests of that regression omit.
-discrepancy
-    The variance of a point's true value around the smooth model, which replications do not reduce
-    (Kennedy and O'Hagan 2001). It is a nugget that may differ between points.
-distances
-    Two measures, for each point, of how far it is from the region that the caller cares about.
-    The discrepancy is ``nugget**2 + sum((rates * distances)**2)``, with learned rates. So points
-    far away may disagree with the model without bending it.
-latent
-    On the scale of an output's link, where its Gaussian process lives. Estimates are on the
-    output's own scale, with standard errors by the delta method.
-inflation
-    The factor by which a model has understated its variance at points that were new to it.
 """

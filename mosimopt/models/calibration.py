@@ -1,28 +1,40 @@
-"""Variance inflation: by how much the models' error bars fall short on points that are new."""
+"""How far a model understates its errors, as its predictions of other designs show.
+
+A *trial* is a design's miss, the variance that the model stated for it, and its noise. If the
+model's variance is too small by a factor, the miss has the variance ``factor stated + noise``.
+"""
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from mosimopt.core.types import TINY, Array
-from mosimopt.models.shrinkage import CLIFF
 
-#: The factors that are tried.
-_FACTORS = np.geomspace(1, 300, 18)[:, None]
-#: Errors are taken as Student's with this many degrees of freedom, so one outlier decides little.
-_DOF = 8
-#: The prior is centred on this power of the last factor, so that old errors are forgotten.
-_MEMORY = 0.7
-#: The prior's standard deviation, for the factor's logarithm.
-_PRIOR_SD = 0.5
+#: The logarithms of the factors that are tried. Their prior is half a normal law.
+_LOG_FACTORS, _PRIOR_SD = np.arange(16) / 2, 1.5
+#: A factor rests on about this many trials.
+_N_TRIALS = 30
+#: A miss has Student's law with so many degrees of freedom.
+_DOF = 6
 
 
-def updated_inflation(inflation: Array, residual: Array, variance: Array, noise: Array) -> Array:
-    """Return each output's most probable factor on ``variance``, given the last one.
+def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
+    """Return the likeliest factor at each place, from the trials of the designs around it."""
+    squares, k = cdist(places, designs, "sqeuclidean"), min(_N_TRIALS, len(designs) - 1)
+    reach = np.partition(squares, k, axis=1)[:, [k]] + TINY
+    weights = np.maximum(1 - (squares / reach) ** 2, 0)
+    best = (weights @ _losses(trials) + (_LOG_FACTORS / _PRIOR_SD) ** 2).argmin(axis=1)
+    return np.exp(_LOG_FACTORS[best])
 
-    ``residual`` has the errors of predictions that were made before the points were seen.
-    ``variance`` is what the model stated for them, and ``noise`` that of the observed means.
-    """
-    total = _FACTORS[..., None] * variance + noise + TINY
-    losses = 0.5 * np.log(total) + (_DOF + 1) / 2 * np.log1p(residual**2 / total / _DOF)
-    loss = losses.sum(axis=1, where=residual**2 < CLIFF**2 * (inflation * variance + noise))
-    loss += 0.5 / _PRIOR_SD**2 * (np.log(_FACTORS) - _MEMORY * np.log(inflation)) ** 2
-    return _FACTORS[loss.argmin(axis=0), 0]
+
+def squared_bias(miss: Array, variance: Array) -> float:
+    """Return the square of the mean miss, less what the misses' variances account for."""
+    weights = 1 / (variance + TINY)
+    weights /= weights.sum()
+    return max(float((weights @ miss) ** 2 - weights**2 @ variance), 0.0)
+
+
+def _losses(trials: Array) -> Array:
+    """Return twice the negative log likelihood, by trial and factor."""
+    miss, stated, noise = trials.T[..., None]
+    total = np.exp(_LOG_FACTORS) * stated + noise + TINY
+    return np.log(total) + (_DOF + 1) * np.log1p(miss**2 / total / _DOF)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from mosimopt.core.space import Space
+from mosimopt.core.space import DesignSpace, Space
 from mosimopt.core.types import Array
 
 #: A choice takes a column for each option, up to this many.
@@ -11,6 +11,8 @@ _MAX_COLUMNS = 16
 
 class Embedding:
     """The ordered variables, centred, and then a code for each choice's option.
+
+    A listed design is embedded by its own variables, so that like designs are neighbours.
 
     Attributes
     ----------
@@ -23,14 +25,19 @@ class Embedding:
     """
 
     def __init__(self, space: Space) -> None:
-        self.n_var = space.n_var
-        self.ordered = np.flatnonzero(~space.is_choice)
-        choices = np.flatnonzero(space.is_choice)
-        self._codes = {j: _codes(int(space.width[j])) for j in choices}
+        domain, self._listed = space.domain, None
+        self.n_var = domain.n_var
+        self.ordered = np.flatnonzero(~domain.is_choice)
+        choices = np.flatnonzero(domain.is_choice)
+        self._codes = {j: _codes(int(domain.width[j])) for j in choices}
         widths = np.array([codes.shape[1] for codes in self._codes.values()], dtype=int)
         self.variable_of = np.r_[self.ordered, np.repeat(choices, widths)]
+        if isinstance(space, DesignSpace) and space.n_var:
+            self._listed = domain.to_unit(domain.reduce(space.expand(space.designs())))
 
     def __call__(self, U: Array) -> Array:
+        if self._listed is not None:
+            U = self._listed[(U[:, 0] * len(self._listed)).astype(int)]
         options = [codes[(U[:, j] * len(codes)).astype(int)] for j, codes in self._codes.items()]
         return np.hstack([U[:, self.ordered] - 0.5, *options])
 

@@ -1,8 +1,9 @@
-"""A sparse Gaussian process for one output: a trend plus a Matern kernel.
+"""A Gaussian process for one latent function: a trend plus a Matern kernel.
 
-The kernel is approximated through inducing points (FITC, Snelson and Ghahramani 2006). That makes
-the model a Bayesian linear regression on the features ``Phi`` (Rasmussen and Williams 2006, Section
-2.1). What the inducing points miss of the kernel's variance joins each point's discrepancy.
+The kernel is represented through inducing points (FITC, Snelson and Ghahramani 2006), which is
+exact while every design is one. That makes the model a Bayesian linear regression on the features
+``Phi`` (Rasmussen and Williams 2006, Section 2.1). What the inducing points miss of the kernel's
+variance joins each point's discrepancy.
 """
 
 from dataclasses import dataclass
@@ -11,53 +12,40 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import lapack
 
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
+from mosimopt.models.calibration import local_inflation
 from mosimopt.models.hyperparameters import Hyperparameters
 from mosimopt.models.kernel import matern
-from mosimopt.models.linalg import inverse_cholesky, squared_norms, times_transpose
+from mosimopt.models.linalg import JITTER, inverse_cholesky, squared_norms, times_transpose
 from mosimopt.models.trend import Inputs, Trend
 
-#: Added to the diagonal of the kernel at the inducing points, which may almost coincide.
-_JITTER = 1e-8
 _MAX_INDUCING = 160
 #: An inducing point is added only if it explains this much, relative to the noise.
-_LEAST_GAIN = 0.02
-#: A gain below this share of the largest is rounding.
-_ROUNDING = 1e-12
+_LEAST_GAIN = 0.01
 #: The prior deviation of the constant term, in the output's scale.
 CONSTANT_SIZE = 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class TrainingData:
-    """One output, with a row for each distinct point, the most important first."""
+    """One latent function, with a row for each design, the most important first.
+
+    The variance of a replication is ``known_noise + scale**2 * noise_terms @ noise_sizes``.
+    """
 
     inputs: Inputs
     y: Array
-    noise: Array  #: the variance of ``y``
-    distances: Array  #: of shape (n, 2), in the units of ``y``
-    least_spread: float = 0.0
-
-    @property
-    def spread(self) -> float:
-        """The root mean square of ``y`` about its median."""
-        return max(float(np.sqrt(np.mean((self.y - np.median(self.y)) ** 2))), self.least_spread)
-
-    def head(self, n: int) -> "TrainingData":
-        """Return the first ``n`` rows."""
-        inputs = Inputs(self.inputs.E[:n], self.inputs.basis[:n])
-        return TrainingData(
-            inputs, self.y[:n], self.noise[:n], self.distances[:n], self.least_spread
-        )
+    distance: Array  #: from the designs of interest
+    known_noise: Array
+    noise_terms: Array
+    weight: Array  #: the effective number of replications behind ``y``
+    squares: Array  #: their sum of squares around ``y``
+    dof: Array  #: the degrees of freedom of that sum
 
 
 @dataclass(frozen=True, eq=False)
 class GaussianProcess:
-    """The prior. It works on ``(y - median(y)) / scale``, and is tuned by ``likelihood.tune``.
-
-    The variance of ``y`` around the smooth function is ``noise + discrepancy``. So data at a great
-    distance shape the model only as far as they agree with it.
-    """
+    """The prior. It works on ``(y - median(y)) / scale``, and is tuned by ``likelihood.tune``."""
 
     trend: Trend
     hyperparameters: Hyperparameters
@@ -70,7 +58,7 @@ class GaussianProcess:
 
     @cached_property
     def inverse_lengths(self) -> Array:
-        """One over the length scale of each coordinate."""
+        """One over the length scale of each column of the embedding."""
         h = self.hyperparameters
         return np.exp(-h.length_scale - h.relative_lengths)[self.trend.variable_of]
 
@@ -82,150 +70,148 @@ class GaussianProcess:
         return np.exp(self.trend.groups @ sizes)
 
     @cached_property
-    def noise_factor(self) -> float:
-        """The factor by which the model corrects the noise that it is given."""
-        return float(np.exp(2 * self.hyperparameters.noise_factor))
+    def noise_sizes(self) -> Array:
+        """The coefficient of each term of the noise variance."""
+        return np.exp(2 * self.hyperparameters.noise)
 
-    def discrepancy_terms(self, distances: Array) -> Array:
-        """Return the standardised discrepancy in three columns: the nugget, and each distance's."""
-        h = self.hyperparameters
-        squares = np.column_stack([np.ones(len(distances)), (distances / self.scale) ** 2])
-        return squares * np.exp(2 * np.array([h.nugget, *h.discrepancy_rates]))
+    def noise(self, known: Array, terms: Array) -> Array:
+        """Return the standardised variance of one replication."""
+        return known / self.scale**2 + terms @ self.noise_sizes
 
-    def discrepancy(self, distances: Array) -> Array:
-        """Return the variance of true values around the smooth function, at these distances."""
-        return self.scale**2 * self.discrepancy_terms(distances).sum(axis=1)
+    def discrepancy_terms(self, distance: Array) -> Array:
+        """Return the columns ``nugget**2`` and ``(rate * distance)**2``, standardised."""
+        powers = np.column_stack([np.ones(len(distance)), distance**2])
+        return powers * np.exp(2 * self.hyperparameters.discrepancy)
 
-    def inducing_points(self, data: TrainingData, most: int, least_gain: float) -> Array:
+    def inducing_points(self, data: TrainingData) -> Array:
         """Pick rows of ``E`` by pivoted Cholesky, favouring those that are known precisely."""
-        rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * most).astype(int))
-        if len(rows) > most or least_gain:
-            Z = data.inputs.E[rows] * self.inverse_lengths
-            discrepancy = self.discrepancy_terms(data.distances[rows]).sum(axis=1)
-            weight = self.amplitude / np.sqrt(data.noise[rows] / self.scale**2 + discrepancy)
-            K = matern(Z, Z) * weight * weight[:, None]
-            floor = max(least_gain, _ROUNDING * weight.max() ** 2)
-            _, pivots, rank, _ = lapack.dpstrf(K.T, tol=floor, lower=1, overwrite_a=1)
-            rows = rows[pivots[: np.clip(rank, 1, most)] - 1]
-        return data.inputs.E[rows]
-
-    def condition(self, data: TrainingData) -> "Posterior":
-        """Return the posterior, given the data."""
-        basis = Basis(self, self.inducing_points(data, _MAX_INDUCING, _LEAST_GAIN))
-        return Posterior(solve(basis, data), data.noise)
-
-
-class Basis:
-    """The features of a prior, for given inducing points.
-
-    ``slopes``, here and in :meth:`features`, is filled as by :func:`matern`.
-    """
-
-    def __init__(
-        self, prior: GaussianProcess, inducing: Array, slopes: Array | None = None
-    ) -> None:
-        self.prior = prior
-        self.Z = Z = inducing * prior.inverse_lengths
-        self.L_inverse = inverse_cholesky(matern(Z, Z, slopes) + _JITTER * np.eye(len(Z)))
-
-    def features(self, inputs: Inputs, slopes: Array | None = None) -> tuple[Array, Array]:
-        """Return ``Phi``, and the prior variance that it misses at each point."""
-        prior, m = self.prior, len(self.Z)
-        K = matern(inputs.E * prior.inverse_lengths, self.Z, slopes)
-        Phi = np.empty((len(K), m + inputs.basis.shape[1] + 1))
-        Phi[:, :m] = of_kernel = times_transpose(K, prior.amplitude * self.L_inverse)
-        np.multiply(inputs.basis, prior.trend_sizes, out=Phi[:, m:-1])
-        Phi[:, -1] = CONSTANT_SIZE
-        return Phi, np.maximum(prior.amplitude**2 - squared_norms(of_kernel), 0)
+        if len(data.y) <= _MAX_INDUCING:
+            return data.inputs.E
+        rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * _MAX_INDUCING).astype(int))
+        Z = data.inputs.E[rows] * self.inverse_lengths
+        scatter = self.discrepancy_terms(data.distance).sum(axis=1)
+        scatter += self.noise(data.known_noise, data.noise_terms) / data.weight
+        weight = self.amplitude / np.sqrt(scatter[rows])
+        K = matern(Z, Z) * weight * weight[:, None]
+        floor = max(_LEAST_GAIN, JITTER * weight.max() ** 2)
+        _, pivots, rank, _ = lapack.dpstrf(K.T, tol=floor, lower=1, overwrite_a=1)
+        return data.inputs.E[rows[pivots[: np.clip(rank, 1, _MAX_INDUCING)] - 1]]
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
-    """The weights' posterior, with the standardised terms at the data that led to it."""
+class Belief:
+    """Jointly normal values with the covariance ``factor @ factor.T + diag(private)``."""
 
-    basis: Basis
-    median: float
-    w: Array
-    R_inverse: Array
-    Phi: Array
-    discrepancy: Array
-    variance: Array  #: of ``y`` around the smooth function: noise plus discrepancy
+    mean: Array
+    factor: Array
+    private: Array
 
+    @property
+    def variance(self) -> Array:
+        return squared_norms(self.factor) + self.private
 
-def solve(basis: Basis, data: TrainingData, slopes: Array | None = None) -> Solution:
-    """Regress the data on the features (Rasmussen and Williams 2006, Equation 2.8)."""
-    prior = basis.prior
-    Phi, missed = basis.features(data.inputs, slopes)
-    discrepancy = missed + prior.discrepancy_terms(data.distances).sum(axis=1)
-    variance = discrepancy + prior.noise_factor * data.noise / prior.scale**2
-    median = float(np.median(data.y))
-    weighted = Phi / np.sqrt(variance)[:, None]
-    R_inverse = inverse_cholesky(weighted.T @ weighted + np.eye(Phi.shape[1]))
-    w = R_inverse.T @ (R_inverse @ (((data.y - median) / prior.scale / variance) @ Phi))
-    return Solution(basis, median, w, R_inverse, Phi, discrepancy, variance)
+    def given(self, is_known: Array, values: Array) -> "Belief":
+        """Return the belief with some values replaced by known ones."""
+        mean = np.where(is_known, values, self.mean)
+        return Belief(mean, self.factor * ~is_known[:, None], self.private * ~is_known)
+
+    def covariance(self, rows: Array | list[int]) -> Array:
+        """Return some columns of the covariance matrix."""
+        columns = self.factor @ self.factor[rows].T
+        columns[rows, np.arange(len(rows))] += self.private[rows]
+        return columns
+
+    def draw(self, n: int, rng: np.random.Generator) -> Array:
+        """Return ``n`` joint draws, one a column."""
+        shared = self.factor @ rng.standard_normal((self.factor.shape[1], n))
+        own = np.sqrt(self.private)[:, None] * rng.standard_normal(shared.shape)
+        return self.mean[:, None] + shared + own
 
 
 class Posterior:
-    """A fitted model. Everything that it returns is in the units of ``y``.
+    """A fitted Gaussian process. Everything that it returns is in the units of ``y``.
 
     Attributes
     ----------
     prior : GaussianProcess
-    fitted_mean, fitted_variance : ndarray
-        The smooth function at each row of the training data, and the variance of that estimate.
-    fitted_discrepancy : ndarray
-        The variance of each row's true value around the smooth function.
+    residual, discrepancy, noise : ndarray
+        For each row of the data, ``y`` less the smooth function, and the two parts of its variance.
     leverage : ndarray
-        The weight of each row's ``y`` in its own fitted mean.
+        The weight of each row's ``y`` in the smooth function there.
+    held_out, held_out_variance : ndarray
+        What the other rows say of each row's true value (Allen 1974).
+    inflation : ndarray
+        The factor by which the held-out variances are too small, around each inducing point.
+    dispersion : float
+        Pearson's statistic of all rows, or 1 if that is less. It is large if tuning, which takes
+        only some rows, has missed a rare loss.
     """
 
-    def __init__(self, solution: Solution, noise: Array) -> None:
-        self.prior = solution.basis.prior
-        self._basis, self._median = solution.basis, solution.median
-        self._w, self._R_inverse = solution.w, solution.R_inverse
-        variance = (times_transpose(solution.Phi, self._R_inverse) ** 2).sum(axis=1)
-        self.fitted_mean = self._mean(solution.Phi)
-        self.fitted_variance = self.prior.scale**2 * variance
-        self.fitted_discrepancy = self.prior.scale**2 * solution.discrepancy
-        scatter = self.fitted_discrepancy + self.prior.noise_factor * noise
-        self.leverage = self.fitted_variance / scatter
+    def __init__(self, prior: GaussianProcess, data: TrainingData) -> None:
+        self.prior, self._median, scale = prior, float(np.median(data.y)), prior.scale
+        self.y = data.y
+        self._Z = Z = prior.inducing_points(data) * prior.inverse_lengths
+        self._L_inverse = prior.amplitude * inverse_cholesky(matern(Z, Z) + JITTER * np.eye(len(Z)))
+        Phi, self.discrepancy, _ = self._features(data.inputs, data.distance)
+        self.noise = scale**2 * prior.noise(data.known_noise, data.noise_terms) / data.weight
+        scatter = self.discrepancy + self.noise
+        weighted = Phi / np.sqrt(scatter)[:, None]
+        self._R_inverse = R = inverse_cholesky(weighted.T @ weighted + np.eye(Phi.shape[1]))
+        self._w = R.T @ (R @ (((data.y - self._median) / scatter) @ Phi))
+        self.residual = data.y - self._median - Phi @ self._w
+        variance = squared_norms(times_transpose(Phi, R))
+        self.leverage = np.minimum(variance / scatter, 1 - JITTER)
+        odds = self.leverage / (1 - self.leverage)
+        self.held_out = data.y - (1 + odds) * self.residual
+        self.held_out_variance = variance * (1 + odds) + self.discrepancy
+        trials = np.column_stack([data.y - self.held_out, self.held_out_variance, self.noise])
+        self.inflation = local_inflation(Z, data.inputs.E * prior.inverse_lengths, trials)
+        squares = (data.y - self.held_out) ** 2 / (self.held_out_variance + self.noise)
+        squares += data.squares / (self.noise * data.weight + TINY)
+        self.dispersion = max(squares.sum() / (1 + data.dof).sum(), 1)
 
-    def predict(self, inputs: Inputs) -> tuple[Array, Array]:
-        """Return the mean at new points, and the variance of their true values around it."""
-        Phi, missed = self._basis.features(inputs)
-        nugget = np.exp(2 * self.prior.hyperparameters.nugget)
-        variance = squared_norms(times_transpose(Phi, self._R_inverse)) + missed + nugget
-        return self._mean(Phi), self.prior.scale**2 * variance
+    def _features(self, inputs: Inputs, distance: Array) -> tuple[Array, Array, Array]:
+        """Return ``Phi``, the discrepancy and the nearest inducing point."""
+        prior, m = self.prior, len(self._Z)
+        K = matern(inputs.E * prior.inverse_lengths, self._Z)
+        Phi = np.empty((len(K), m + inputs.basis.shape[1] + 1))
+        Phi[:, :m] = of_kernel = times_transpose(K, prior.scale * self._L_inverse)
+        np.multiply(inputs.basis, prior.scale * prior.trend_sizes, out=Phi[:, m:-1])
+        Phi[:, -1] = prior.scale * CONSTANT_SIZE
+        missed = np.maximum((prior.scale * prior.amplitude) ** 2 - squared_norms(of_kernel), 0)
+        rough = prior.scale**2 * prior.discrepancy_terms(distance).sum(axis=1)
+        return Phi, missed + rough, K.argmax(axis=1)
+
+    def predict(self, inputs: Inputs, rows: Array, distance: Array) -> Belief:
+        """Return the true values at points. ``rows`` has each one's row of the data, or -1.
+
+        A row's own ``y`` also tells of its discrepancy, with the weight
+        ``discrepancy / (discrepancy + noise)``.
+        """
+        Phi, discrepancy, nearest = self._features(inputs, distance)
+        factor, is_known = times_transpose(Phi, self._R_inverse), rows >= 0
+        discrepancy = np.where(is_known, self.discrepancy[rows], discrepancy)
+        discrepancy += (self.inflation[nearest] - 1) * (squared_norms(factor) + discrepancy)
+        own = is_known * discrepancy / (discrepancy + self.noise[rows])
+        factor *= (1 - own)[:, None]
+        mean = self._median + Phi @ self._w + own * self.residual[rows]
+        return Belief(mean, factor, (1 - own) * discrepancy)
 
     def mean(self, inputs: Inputs) -> Array:
-        """Return the mean alone, which takes far less time."""
-        prior, basis, m = self.prior, self._basis, len(self._basis.Z)
-        of_kernel = matern(inputs.E * prior.inverse_lengths, basis.Z) @ (
-            prior.amplitude * self._w[:m] @ basis.L_inverse
-        )
+        """Return the smooth function alone, which takes far less time."""
+        prior, m = self.prior, len(self._Z)
+        K = matern(inputs.E * prior.inverse_lengths, self._Z)
         of_trend = inputs.basis @ (prior.trend_sizes * self._w[m:-1]) + CONSTANT_SIZE * self._w[-1]
-        return self._median + prior.scale * (of_kernel + of_trend)
-
-    def covariance_factor(self, inputs: Inputs) -> tuple[Array, Array]:
-        """Return rows whose inner products are the posterior covariances of the smooth function.
-
-        The second array has the prior variance that the inducing points miss.
-        """
-        Phi, missed = self._basis.features(inputs)
-        scale = self.prior.scale
-        return scale * times_transpose(Phi, self._R_inverse), scale**2 * missed
+        return self._median + prior.scale * (K @ (self._w[:m] @ self._L_inverse) + of_trend)
 
     def gradient(self, E: Array) -> Array:
-        """Return the gradient of the mean, by the coordinates."""
-        prior, Z = self.prior, self._basis.Z
+        """Return the gradient of the smooth function, by the embedding."""
+        prior, Z = self.prior, self._Z
         m, scaled = len(Z), E * prior.inverse_lengths
         slopes = np.empty((len(E), m))
         matern(scaled, Z, slopes)
-        slopes *= prior.amplitude * self._w[:m] @ self._basis.L_inverse
+        slopes *= self._w[:m] @ self._L_inverse
         # The derivative of a squared distance by a coordinate is twice their difference.
         of_kernel = 2 * prior.inverse_lengths * (slopes.sum(axis=1)[:, None] * scaled - slopes @ Z)
         of_trend = prior.trend.gradient(E, self._w[m:-1] * prior.trend_sizes)
         return prior.scale * (of_kernel + of_trend)
-
-    def _mean(self, Phi: Array) -> Array:
-        return self._median + self.prior.scale * (Phi @ self._w)

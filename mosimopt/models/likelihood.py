@@ -6,138 +6,118 @@ from dataclasses import replace
 import numpy as np
 
 from mosimopt.core.types import TINY, Array
-from mosimopt.models.gaussian_process import Basis, GaussianProcess, TrainingData, solve
-from mosimopt.models.hyperparameters import Hyperparameters, Hyperprior, prior_mean
-from mosimopt.models.linalg import squared_norms, times
-from mosimopt.models.trend import TERMS, Trend
+from mosimopt.models.gaussian_process import CONSTANT_SIZE, GaussianProcess, TrainingData
+from mosimopt.models.hyperparameters import Hyperparameters, Hyperprior
+from mosimopt.models.kernel import matern
+from mosimopt.models.linalg import JITTER, inverse
+from mosimopt.models.trend import TERMS
 
-#: Tuning solves the model at every step, so it takes fewer points and inducing points than a fit.
-MAX_TUNING_POINTS, _MAX_INDUCING = 450, 80
+#: Tuning solves the exact model at every step, so it takes fewer designs than a fit.
+MAX_TUNING_POINTS = 250
 #: Few steps are enough, because each tuning carries on from the last.
-_N_STEPS = 10
-_FIRST_STEP, _LONGEST_STEP, _STEP_GROWTH, _STEP_SHRINKAGE = 0.25, 1.0, 1.3, 0.5
+N_STEPS = 12
+_FIRST_STEP, _STEP_GROWTH = 0.3, 1.3
+#: The step in the log length scale with which a much finer kernel is tried.
+_FINER = 1.5
 
 
-def tune(
-    trend: Trend, data: TrainingData, noise_dof: float, previous: GaussianProcess | None = None
-) -> GaussianProcess:
-    """Return a prior that suits the data, starting from an earlier one if there is one.
+def tune(prior: GaussianProcess, data: TrainingData) -> tuple[GaussianProcess, float]:
+    """Return the prior moved towards the posterior mode, and the loss there."""
+    start = prior.hyperparameters
+    hyperprior = Hyperprior(prior.trend.n_var, len(start.noise))
 
-    ``noise_dof`` is the number of degrees of freedom behind ``data.noise``.
-    """
-    data = data.head(MAX_TUNING_POINTS)
-    scale = data.spread
-    if previous is None:
-        scale, start = scale or 1.0, prior_mean(trend.coordinates)
-    else:
-        scale = scale or previous.scale
-        start = previous.hyperparameters.rescaled(np.log(previous.scale / scale))
-    start = replace(start, noise_factor=0.0)  # the noise has been estimated afresh
-    inducing = GaussianProcess(trend, start, scale).inducing_points(data, _MAX_INDUCING, 0.0)
-    hyperprior = Hyperprior(trend.coordinates, noise_dof)
+    def at(vector: Array) -> GaussianProcess:
+        return replace(prior, hyperparameters=start.with_vector(vector))
 
     def loss(vector: Array) -> tuple[float, Array]:
-        prior = GaussianProcess(trend, start.with_vector(vector), scale)
-        of_data, by_hyperparameter = negative_log_likelihood(prior, inducing, data)
+        of_data, by_hyperparameter = negative_log_likelihood(at(vector), data)
         of_prior, gradient = hyperprior.loss(vector)
         return of_data + of_prior, by_hyperparameter.vector() + gradient
 
-    steps = start.with_vector(np.full(len(start.vector()), _FIRST_STEP))
-    steps = replace(steps, noise_factor=_FIRST_STEP * hyperprior.noise_sd)
-    best = _rprop(loss, start.vector(), steps.vector(), *hyperprior.bounds())
-    return GaussianProcess(trend, start.with_vector(best), scale)
+    best, least = _rprop(loss, start.vector(), hyperprior)
+    # A gradient does not lead from one explanation of white scatter to another, so both are tried.
+    for rival, price in _rivals(start.with_vector(best), hyperprior.mean):
+        vector = np.clip(rival.vector(), hyperprior.low, hyperprior.high)
+        if (value := loss(vector)[0]) + price < least:
+            best, least = vector, value
+    return at(best), least
 
 
-def evidence(prior: GaussianProcess, data: TrainingData, *, rescale: bool = False) -> float:
-    """Return the log marginal likelihood of ``data.y``, less a constant for each point.
+def _rivals(h: Hyperparameters, usual: Hyperparameters) -> list[tuple[Hyperparameters, float]]:
+    """Return ``h`` with its nugget taken for fine structure, and with its kernel taken for noise.
 
-    With ``rescale``, the prior was tuned on another scale, and is first brought to the data's.
+    Each comes with the log likelihood that it must gain.
     """
-    if rescale:
-        prior = replace(prior, scale=data.spread or prior.scale)
-    solution = solve(Basis(prior, prior.inducing_points(data, _MAX_INDUCING, 0.0)), data)
-    residual = (data.y - solution.median) / prior.scale - solution.Phi @ solution.w
-    squares = residual**2 @ (1 / solution.variance) + solution.w @ solution.w
-    volume = np.log(solution.variance).sum() - 2 * np.log(np.diag(solution.R_inverse)).sum()
-    n = len(data.y)
-    factor = max(squares / n, TINY) if rescale else 1.0  # the likeliest one on all variances
-    return -0.5 * (squares / factor + volume + n * np.log(factor * prior.scale**2))
+    finer = replace(
+        h,
+        amplitude=max(h.amplitude, h.discrepancy[0]),
+        discrepancy=h.discrepancy - 1,
+        length_scale=h.length_scale - _FINER,
+    )
+    noisier = replace(
+        h,
+        amplitude=h.amplitude - 2,
+        noise=np.r_[h.noise[:-1], 0.5 * np.logaddexp(2 * h.noise[-1], 2 * h.amplitude)],
+        length_scale=usual.length_scale,
+        relative_lengths=usual.relative_lengths,
+    )
+    return [(finer, 3), (noisier, 0)]
 
 
 def _rprop(
-    loss: Callable[[Array], tuple[float, Array]], x: Array, step: Array, low: Array, high: Array
-) -> Array:
+    loss: Callable[[Array], tuple[float, Array]], x: Array, bounds: Hyperprior
+) -> tuple[Array, float]:
     """Return the best point on a path of resilient steps (iRprop-, Igel and Huesken 2003).
 
     Only the gradient's signs count, so small rounding errors do not change the path.
     """
-    x, signs = np.clip(x, low, high), np.zeros(len(x))
+    signs, step = np.zeros(len(x)), np.full(len(x), _FIRST_STEP)
     best, least = x, np.inf
-    for _ in range(_N_STEPS):
+    for _ in range(N_STEPS):
         value, gradient = loss(x)
         if value < least:
             best, least = x, value
         agreement = gradient * signs
-        change = np.where(agreement > 0, _STEP_GROWTH, np.where(agreement < 0, _STEP_SHRINKAGE, 1))
-        step = np.minimum(step * change, _LONGEST_STEP)
+        change = np.where(agreement > 0, _STEP_GROWTH, np.where(agreement < 0, 0.5, 1))
+        step = np.minimum(step * change, 1)
         signs = np.where(agreement < 0, 0.0, np.sign(gradient))
-        x = np.clip(x - step * signs, low, high)
-    return best
+        x = np.clip(x - step * signs, bounds.low, bounds.high)
+    return best, least
 
 
 def negative_log_likelihood(
-    prior: GaussianProcess, inducing: Array, data: TrainingData
+    prior: GaussianProcess, data: TrainingData
 ) -> tuple[float, Hyperparameters]:
-    """Return the standardised data's loss, less a constant, and its gradient.
+    """Return the loss of all replications, less a constant, and its gradient.
 
-    These are Equations 5.8 and 5.9 of Rasmussen and Williams (2006), with the matrix inversion
-    lemma applied to ``Phi Phi' + diag(variance)``. A name ``by_x`` is the derivative by ``x``, or
-    by its logarithm for a hyperparameter.
+    For the designs' means these are Equations 5.8 and 5.9 of Rasmussen and Williams (2006). The
+    scatter around those means adds ``(dof log v + squares / v) / 2`` (Binois et al. 2018). A name
+    ``by_x`` is the derivative by ``x``, or by its logarithm for a hyperparameter.
     """
-    m = len(inducing)
-    inducing_slopes, data_slopes = np.empty((m, m)), np.empty((len(data.y), m))
-    basis = Basis(prior, inducing, inducing_slopes)
-    solution = solve(basis, data, data_slopes)
-    Phi, w, variance = solution.Phi, solution.w, solution.variance
-    residual = (data.y - solution.median) / prior.scale - Phi @ w
-    alpha = residual / variance
-    loss = 0.5 * (residual @ alpha + w @ w + np.log(variance).sum())
-    loss -= np.log(np.diag(solution.R_inverse)).sum()
+    y, Z = (data.y - np.median(data.y)) / prior.scale, data.inputs.E * prior.inverse_lengths
+    slopes, basis = np.empty((len(y), len(y))), data.inputs.basis * prior.trend_sizes
+    kernel, discrepancy = matern(Z, Z, slopes), prior.discrepancy_terms(data.distance)
+    v = prior.noise(data.known_noise, data.noise_terms) + TINY
+    K = prior.amplitude**2 * kernel + basis @ basis.T + CONSTANT_SIZE**2
+    K[np.diag_indices(len(y))] += discrepancy.sum(axis=1) + v / data.weight + JITTER
+    by_K, log_determinant = inverse(K)
+    alpha, scatter = by_K @ y, data.squares / prior.scale**2 / v
+    loss = 0.5 * (y @ alpha + log_determinant + data.dof @ np.log(prior.scale**2 * v))
+    loss += 0.5 * scatter.sum() + len(y) * np.log(prior.scale)
 
-    covariance = solution.R_inverse.T @ solution.R_inverse
-    solved = Phi @ covariance
-    fitted_variance = np.einsum("ij,ij->i", solved, Phi)
-    by_variance = 0.5 * ((1 - fitted_variance / variance) / variance - alpha**2)
-    by_feature_size = 1 - np.diag(covariance) - w**2
-
-    # The kernel's features also set what the inducing points miss, and so the variance.
-    of_kernel = Phi[:, :m]
-    by_feature = solved[:, :m] / variance[:, None] - np.outer(alpha, w[:m])
-    by_feature -= 2 * by_variance[:, None] * of_kernel
-    by_data_kernel = prior.amplitude * times(by_feature, basis.L_inverse)
-    by_inducing_kernel = -0.5 * basis.L_inverse.T @ (of_kernel.T @ by_feature) @ basis.L_inverse
-    by_length = np.zeros(basis.Z.shape[1])
-    for points, by_distance in (
-        (data.inputs.E * prior.inverse_lengths, by_data_kernel * data_slopes),
-        (basis.Z, by_inducing_kernel * inducing_slopes),
-    ):  # a squared distance changes by -2 (a - z)**2, which is expanded here
-        by_length += 2 * 2 * (points * (by_distance @ basis.Z)).sum(axis=0)
-        by_length -= 2 * (
-            by_distance.sum(axis=1) @ points**2 + by_distance.sum(axis=0) @ basis.Z**2
-        )
-
-    missed = prior.amplitude**2 - squared_norms(of_kernel)
-    by_discrepancy = 2 * by_variance @ prior.discrepancy_terms(data.distances)
-    by_trend = by_feature_size[m:-1] @ prior.trend.groups
-    by_polynomial_weight, by_spline_weight = by_trend[len(TERMS) :].reshape(2, -1)
+    by_K -= np.outer(alpha, alpha)  # twice the derivative
+    by_noise = np.diag(by_K) / data.weight + (data.dof - scatter) / v
+    by_trend = ((by_K @ basis) * basis).sum(axis=0) @ prior.trend.groups
+    by_polynomial_weight, by_spline_weight = np.split(by_trend[len(TERMS) :], 2)
+    slopes *= by_K  # a squared distance changes by -2 (a - z)**2, which is expanded here
+    by_length = 2 * prior.amplitude**2 * (((slopes @ Z) * Z).sum(axis=0) - slopes.sum(0) @ Z**2)
     return loss, Hyperparameters(
-        amplitude=by_feature_size[:m].sum() + 2 * by_variance @ missed,
-        nugget=by_discrepancy[0],
-        discrepancy_rates=by_discrepancy[1:],
+        amplitude=prior.amplitude**2 * np.vdot(by_K, kernel),
+        discrepancy=np.diag(by_K) @ discrepancy,
+        noise=prior.noise_sizes * (by_noise @ data.noise_terms),
         term_sizes=by_trend[: len(TERMS)],
-        noise_factor=2 * prior.noise_factor * by_variance @ data.noise / prior.scale**2,
         length_scale=by_length.sum(),
-        relative_lengths=np.bincount(prior.trend.variable_of, by_length),
+        relative_lengths=np.bincount(prior.trend.variable_of, by_length, prior.trend.n_var),
         polynomial_weights=by_polynomial_weight,
         spline_weights=by_spline_weight,
     )

@@ -1,31 +1,52 @@
-"""Triangular matrices."""
+"""Triangular matrices, on one thread."""
+
+from contextlib import AbstractContextManager
+from functools import cache
 
 import numpy as np
 from scipy.linalg import blas, lapack
+from threadpoolctl import ThreadpoolController
 
 from mosimopt.core.types import Array
 
-#: Shares of the diagonal that are added in turn, until rounding lets the factorisation through.
-_JITTERS = (0.0, 1e-13, 1e-10, 1e-7, 1e-4, 1e-1)
+#: A variance below this share of the largest is lost in rounding.
+JITTER = 1e-9
+_JITTER_GROWTH = 100
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_thread() -> AbstractContextManager[object]:
+    """Hold BLAS to one thread, so that the rounding, and with it the run, is the same anywhere."""
+    return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def _cholesky(A: Array) -> Array:
+    """Return the lower Cholesky factor of a positive semi-definite matrix."""
+    (L, failed), jitter = lapack.dpotrf(A, lower=1), float(np.finfo(float).eps)
+    while failed and jitter < 1:  # a growing share of the diagonal lets the factorisation through
+        jitter *= _JITTER_GROWTH
+        L, failed = lapack.dpotrf(A + np.diag(jitter * np.diag(A)), lower=1)
+    return L
 
 
 def inverse_cholesky(A: Array) -> Array:
-    """Return the inverse of the lower Cholesky factor of a positive semi-definite matrix."""
-    for jitter in _JITTERS:
-        L, failed = lapack.dpotrf(A + np.diag(jitter * np.diag(A)) if jitter else A, lower=1)
-        if not failed:
-            break
-    return lapack.dtrtri(L, lower=1, overwrite_c=1)[0]
+    """Return the inverse of the lower Cholesky factor."""
+    return lapack.dtrtri(_cholesky(A), lower=1, overwrite_c=1)[0]
+
+
+def inverse(A: Array) -> tuple[Array, float]:
+    """Return the inverse of a covariance matrix, and the logarithm of its determinant."""
+    root = inverse_cholesky(A)
+    return root.T @ root, -2 * np.log(np.diag(root)).sum()
 
 
 def times_transpose(A: Array, lower: Array) -> Array:
     """Return ``A @ lower.T`` for a lower triangular matrix."""
     return blas.dtrmm(1.0, lower, A.T, lower=1).T
-
-
-def times(A: Array, lower: Array) -> Array:
-    """Return ``A @ lower`` for a lower triangular matrix."""
-    return blas.dtrmm(1.0, lower, A.T, lower=1, trans_a=1).T
 
 
 def squared_norms(A: Array) -> Array:

@@ -4,18 +4,23 @@ A model works on ``link.latent(mean)``. The replications themselves are never tr
 the mean of a transform is not the transform of the mean (Wedderburn 1974).
 """
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from mosimopt.core.types import Array
+from mosimopt.models.observations import Replications
 
 #: A mean stays this many softnesses inside its range, where its latent value is still precise.
 _EDGE = 1e-6
 #: Exponentials are cut off here, far beyond any value in standard units.
 _MAX_EXPONENT = 60.0
+#: The quantile of the distances from an end that stands for a near miss.
+_NEAR_MISSES = 0.25
+#: The same where no design has both hit and missed the end, so that its edge is sharp.
+_EXACT_MISSES = 0.05
+#: The share of the means that lie in the linear part of a narrow link.
+_NARROW = 0.1
 
 
 @dataclass(frozen=True)
@@ -30,6 +35,8 @@ class Link:
     centre, width : float
         The link is linear within about ``width`` of ``centre``, and a logarithm further out: an
         inverse hyperbolic sine (Burbidge et al. 1988).
+    depth : int
+        How often that is applied.
     """
 
     low: float = -np.inf
@@ -37,6 +44,7 @@ class Link:
     softness: float = 0.0
     centre: float = 0.0
     width: float = np.inf
+    depth: int = 0
 
     @property
     def is_bounded(self) -> bool:
@@ -44,7 +52,7 @@ class Link:
 
     @property
     def is_compressed(self) -> bool:
-        return self.width < np.inf
+        return self.depth > 0
 
     @property
     def is_identity(self) -> bool:
@@ -58,17 +66,17 @@ class Link:
 
     def latent(self, mean: Array) -> Array:
         """Return the latent values of means."""
-        opened = self.opened(mean)
-        if not self.is_compressed:
-            return opened
-        return self.width * np.arcsinh((opened - self.centre) / self.width)
+        value = self.opened(mean) - self.centre
+        for _ in range(self.depth):
+            value = self.width * np.arcsinh(value / self.width)
+        return value
 
     def mean(self, latent: Array) -> Array:
         """Return the means at latent values."""
         value, s = latent, self.softness
-        if self.is_compressed:
-            angle = np.clip(latent / self.width, -_MAX_EXPONENT, _MAX_EXPONENT)
-            value = self.centre + self.width * np.sinh(angle)
+        for _ in range(self.depth):
+            value = self.width * np.sinh(np.clip(value / self.width, -_MAX_EXPONENT, _MAX_EXPONENT))
+        value = value + self.centre
         if not self.is_bounded:
             return value
         from_low, from_high = np.abs(value - self.low) / s, np.abs(value - self.high) / s
@@ -78,8 +86,9 @@ class Link:
     def slope(self, mean: Array) -> Array:
         """Return the derivative of the mean by the latent value, at means."""
         slope = self.room(mean)
-        if self.is_compressed:
-            slope = slope * np.hypot(1, (self.opened(mean) - self.centre) / self.width)
+        value = (self.opened(mean) - self.centre) / self.width
+        for _ in range(self.depth):
+            slope, value = slope * np.hypot(1, value), np.arcsinh(value)
         return slope
 
     def room(self, mean: Array) -> Array:
@@ -99,65 +108,59 @@ class Link:
         to_low, to_high = self._to_ends(mean)
         return self.inside(mean) + self.softness * np.log(np.expm1(-to_low) / np.expm1(-to_high))
 
+    def standard_error(self, latent: Array, error: Array) -> Array:
+        """Return the errors of which two reach the far end of each lopsided interval."""
+        ends = np.array([self.mean(latent + side * 2 * error) for side in (-1, 1)])
+        return np.abs(ends - self.mean(latent)).max(axis=0) / 2
+
     def _to_ends(self, mean: Array) -> Array:
         distances = np.array([mean - self.low, self.high - mean]) / self.softness
         return np.clip(distances, _EDGE, _MAX_EXPONENT)
 
 
-class Links:
-    """A link for each column of a matrix."""
+def bounded_link(calls: Replications, limits: Array) -> Link:
+    """Return a link for the ends of an output's range that calls hit, as 0 is for a shortage.
 
-    def __init__(self, links: Sequence[Link]) -> None:
-        self._links = tuple(links)
-
-    def __getitem__(self, k: int) -> Link:
-        return self._links[k]
-
-    def __len__(self) -> int:
-        return len(self._links)
-
-    def __iter__(self) -> Iterator[Link]:
-        return iter(self._links)
-
-    def take(self, columns: Array) -> "Links":
-        """Return the links of some columns."""
-        return Links([self._links[k] for k in columns])
-
-    def latent(self, mean: Array) -> Array:
-        return self._apply("latent", mean, mean)
-
-    def mean(self, latent: Array) -> Array:
-        return self._apply("mean", latent, latent)
-
-    def slope(self, mean: Array) -> Array:
-        return self._apply("slope", mean, np.ones_like(mean))
-
-    def moved(self, mean: Array, step: Array) -> Array:
-        """Return means after steps on the latent scale."""
-        return self.mean(self.latent(mean) + step)
-
-    def working(self, observed: Array, anchor: Array) -> Array:
-        """Return observed means on the tangents of the links at ``anchor``.
-
-        This is the working response of iteratively reweighted least squares. Its expectation is the
-        latent value of the true mean, to first order, whatever the noise.
-        """
-        if not self._bent:
-            return observed
-        return self.latent(anchor) + (observed - anchor) / self.slope(anchor)
-
-    @cached_property
-    def _bent(self) -> list[int]:
-        return [k for k, link in enumerate(self._links) if not link.is_identity]
-
-    def _apply(self, method: str, values: Array, otherwise: Array) -> Array:
-        result = otherwise.copy() if self._bent else otherwise
-        for k in self._bent:
-            result[..., k] = getattr(self._links[k], method)(values[..., k])
-        return result
+    An end is hit at several designs, on several streams. It counts if some design has both hit and
+    missed it, if it is one of the ``limits``, or if the output has two values. A value such as
+    ``x**2`` at a bound of ``x`` is none of those. The softness is the distance of a near miss.
+    """
+    values, design, stream = calls.values, calls.design, calls.stream
+    distinct, ends, softness = np.unique(values), [-np.inf, np.inf], np.inf
+    for side, end in enumerate(distinct[[0, -1]] if len(distinct) > 1 else ()):
+        is_hit = values == end
+        hit = np.unique(design[is_hit])
+        is_by_chance = np.isin(design[~is_hit], hit).any()
+        n_streams = len(np.unique(stream[is_hit])) + int(np.sum(stream[is_hit] < 0))
+        if len(distinct) == 2 or (min(len(hit), n_streams) > 2 and (is_by_chance or end in limits)):
+            near_miss = np.quantile(
+                np.abs(values[~is_hit] - end), _NEAR_MISSES if is_by_chance else _EXACT_MISSES
+            )
+            ends[side], softness = end, min(softness, near_miss)
+    return Link(ends[0], ends[1], softness) if softness < np.inf else Link()
 
 
-def symmetric_error(link: Link | Links, mean: Array, latent_error: Array, z: float) -> Array:
-    """Return standard errors of which ``z`` reach the far end of each lopsided interval."""
-    ends = [link.mean(link.latent(mean) + side * z * latent_error) for side in (-1, 1)]
-    return np.abs(np.array(ends) - mean).max(axis=0) / z
+def compressing_links(link: Link, means: Array, limits: Array) -> list[Link]:
+    """Return the link without compression, and with a few that tame the means' tails.
+
+    Those are centred on the end that the means crowd towards, or on a limit.
+    """
+    plain = Link(link.low, link.high, link.softness)
+    opened = np.unique(plain.opened(means))
+    if link.high - link.low < np.inf or len(opened) < 3:
+        return [plain]
+    middle = np.median(opened)
+    end = min(opened[0], opened[-1], key=lambda end: abs(end - middle))
+    if link.is_bounded:  # near its end it is a logarithm already
+        end, limits = link.low if link.low > -np.inf else link.high, limits[:0]
+
+    def around(centre: float, share: float, depth: int) -> Link:
+        width = np.quantile(np.abs(opened - centre), share)
+        return replace(plain, centre=centre, width=max(width, link.softness), depth=depth)
+
+    return [
+        plain,
+        around(end, _NARROW, 1),
+        around(end, 0.5, 1),
+        *(around(c, _NARROW, 2) for c in limits[:1]),
+    ]

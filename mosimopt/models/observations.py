@@ -1,238 +1,217 @@
-"""What has been observed, pooled by point, in standard units."""
+"""What has been observed, in standard units."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from mosimopt.core.table import Table
 from mosimopt.core.types import Array
-from mosimopt.models.estimates import point_keys
-from mosimopt.models.units import origin_and_unit, quantise
-from mosimopt.statistics.description import failure_values, huge_values
+from mosimopt.statistics.description import failure_values
+from mosimopt.statistics.intervals import LEAST_EVENTS
 
-#: Units are final once they rest on so many distinct values. Until then they are replaced if they
-#: prove too coarse by this factor, as when the first values were all penalties.
-_N_FOR_UNITS, _TOO_COARSE = 20, 1e3
-#: The weight of a point that has no values.
-_NO_WEIGHT = 1e-9
-#: The degrees of freedom that it takes to tell the noise from replications alone.
-_LEAST_DOF = 5
-#: Without them, the noise is at first taken for this share of the values' deviation.
-_FIRST_MISS = 0.3
+_QUANTUM = 2.0**-30
+#: Standard units are set anew if they prove this many times too large, as after early penalties.
+_COARSEST = 1e4
+#: A model is fitted to at most this many designs.
+_MAX_DESIGNS = 1500
+#: About this many of the nearest designs are equally likely to be among them.
+_RANK_OFFSET = 50
 
 
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """Each point's total weight, weighted mean and sum of squares, one column an output."""
+def quantise(values: Array) -> Array:
+    """Round far below any meaningful precision, but above the rounding error of a change of units.
+
+    A search is chaotic, so without this it would take another path in other units.
+    """
+    return np.round(values / _QUANTUM) * _QUANTUM
+
+
+def point_keys(U: Array) -> list[bytes]:
+    """Return a dictionary key for each point."""
+    return np.ascontiguousarray(U).view(f"V{U.itemsize * U.shape[1]}").ravel().tolist()
+
+
+class Index:
+    """Numbers points in the order in which they were added."""
+
+    def __init__(self, U: Array | None = None) -> None:
+        self._rows = {} if U is None else dict(zip(point_keys(U), range(len(U)), strict=True))
+
+    def add(self, U: Array) -> Array:
+        """Return the number of each point, giving one to those that are new."""
+        rows = self._rows
+        return np.array([rows.setdefault(key, len(rows)) for key in point_keys(U)], dtype=int)
+
+    def find(self, U: Array) -> Array:
+        """Return the number of each point, or -1 for a new one."""
+        return np.array([self._rows.get(key, -1) for key in point_keys(U)], dtype=int)
+
+
+class Moments(NamedTuple):
+    """Each design's total weight, weighted mean and weighted sum of squares."""
 
     weight: Array
     mean: Array
     squares: Array
 
 
-class Log(NamedTuple):
-    """Calls as they came, in the user's units."""
+@dataclass(frozen=True, eq=False)
+class Replications:
+    """The calls of one output at the designs ``U``, each of which has at least one.
 
-    point: Array
+    The other arrays have an entry for each call: its row of ``U``, its value, the number of
+    replications of which that is the mean, and its common random stream, or -1 for none.
+    """
+
+    U: Array
+    design: Array
     values: Array
     counts: Array
     stream: Array
 
-    def take(self, rows: Array) -> "Log":
-        return Log(*(column[rows] for column in self))
+    @cached_property
+    def dof(self) -> Array:
+        """The degrees of freedom of each design's scatter."""
+        return np.bincount(self.design) - 1
+
+    @cached_property
+    def moments(self) -> Moments:
+        return self.pool(self.values, self.counts)
+
+    @cached_property
+    def is_noise_free(self) -> bool:
+        """Whether replications have agreed, in a way that chance would not explain.
+
+        One pair shows that if no other design has its value. A count or a 0/1 output needs many.
+        """
+        _, mean, squares = self.moments
+        is_own = np.isin(mean[self.dof > 0], mean[self.dof == 0], invert=True)
+        has_few_values = len(np.unique(mean)) <= len(mean) / 2
+        is_shown = self.dof.sum() >= LEAST_EVENTS or (is_own.any() and not has_few_values)
+        return bool(is_shown and not squares.any())
+
+    def pool(self, values: Array, weights: Array) -> Moments:
+        """Return the moments by design of any values of the calls."""
+        origin = np.zeros(len(self.U))
+        origin[self.design] = values  # measured from a value of its own, a constant stays exact
+        offsets, weight = values - origin[self.design], np.bincount(self.design, weights)
+        shift = np.bincount(self.design, weights * offsets) / weight
+        squares = np.bincount(self.design, weights * (offsets - shift[self.design]) ** 2)
+        return Moments(weight, origin + shift, squares)
 
 
 class Observations:
-    """Replications in the unit cube, with each output shifted and scaled by its first values.
-
-    ``declared`` has a row of lower and a row of upper bounds, within which every value is real.
+    """Calls in the unit cube. ``declared`` has each output's bounds, within which all is real.
 
     Attributes
     ----------
-    is_exact : ndarray
-        Marks the outputs that are known functions of the point, and need no model.
-    U, n, dof, failures, is_infeasible, latest : ndarray
-        One row a distinct point: its position, successful replications, degrees of freedom, calls
-        without values, whether it was declared infeasible, and its last values in the user's units.
-    point, values, counts, stream : ndarray
-        One row a successful observation: its point, its values, how many replications it stands
-        for, and its common random stream (-1 for none).
-    thresholds : list of list of float
-        For each output, the values at which the caller has a limit.
-    coded : Log
-        The calls that count as failed because they returned a code such as 1e12.
-    n_revisions : int
-        How often earlier values have changed their units or turned out to be codes. A model of
-        them is then void.
+    calls : Table
+        One row a call: ``design``, ``values`` in the caller's units, ``counts`` and ``stream``.
+    has_values, has_failure_value : ndarray
+        Mark the calls that count, and those that do not because of a value such as 1e12.
+    U, n, failures, is_infeasible : ndarray
+        One row a design: its position, its replications with values and without, and whether it was
+        declared infeasible.
+    origin, unit : ndarray
+        Standard units, set when an output first varies: its median, and about its usual spread.
     """
 
-    def __init__(
-        self,
-        n_var: int,
-        n_outputs: int,
-        is_exact: Array | bool = False,
-        declared: Array | None = None,
-    ) -> None:
-        self._declared = np.full((2, n_outputs), np.inf) if declared is None else declared
-        self.is_exact = np.broadcast_to(is_exact, n_outputs)
-        self.origin, self.unit = np.zeros(n_outputs), np.zeros(n_outputs)
-        self._has_final_unit = np.zeros(n_outputs, dtype=bool)
-        self._index: dict[bytes, int] = {}
-        self.U, self.latest = np.empty((0, n_var)), np.empty((0, n_outputs))
-        self.n, self.dof, self.failures = np.empty((3, 0), dtype=int)
-        self.is_infeasible = np.empty(0, dtype=bool)
-        self.point, self.counts, self.stream = np.empty((3, 0), dtype=int)
-        self.values = np.empty((0, n_outputs))
-        self._log = self.coded = Log(self.point, self.values, self.counts, self.stream)
-        self._is_coded = np.empty(0, dtype=bool)
-        self._codes: list[list[float]] = [[] for _ in range(n_outputs)]
-        self.thresholds: list[list[float]] = [[] for _ in range(n_outputs)]
-        self.n_revisions = 0
-        self._lent: Array | float = 0.0
+    def __init__(self, n_var: int, declared: Array) -> None:
+        self._declared, self._index = declared, Index()
+        number, flag = np.empty(0, dtype=int), np.empty(0, dtype=bool)
+        self._designs = Table(U=np.empty((0, n_var)), is_infeasible=flag)
+        values = np.empty((0, declared.shape[1]))
+        self.calls = Table(design=number, values=values, counts=number, stream=number)
+        self.origin, self.unit = np.zeros((2, declared.shape[1]))
+        self._failure_values = list(values.T)
+        self.has_values = self.has_failure_value = flag
+        self.n = self.failures = number
+
+    @property
+    def U(self) -> Array:
+        return self._designs["U"]
+
+    @property
+    def is_infeasible(self) -> Array:
+        return self._designs["is_infeasible"]
 
     @property
     def n_calls(self) -> int:
         """The simulator calls on record, those of a warm start included."""
-        return int(self.n.sum() + self.failures.sum())
+        return int(self.calls["counts"].sum())
 
     @property
     def n_streams(self) -> int:
         """The number of independent replications with values. Those on one stream count once."""
-        is_shared = self.stream >= 0
-        return int(self.counts[~is_shared].sum()) + len(np.unique(self.stream[is_shared]))
+        stream, counts = self.usable("stream"), self.usable("counts")
+        return int(counts[stream < 0].sum()) + len(np.unique(stream[stream >= 0]))
 
-    @property
-    def has_failures(self) -> bool:
-        """Whether any call has given no values."""
-        return bool(self.failures.any())
-
-    @property
-    def raw_values(self) -> Array:
-        """The rows of ``values`` in the user's units."""
-        return self._log.values[self.gave_values(len(self._is_coded))]
-
-    @property
-    def extremes(self) -> tuple[Array, Array]:
-        """Each output's least and greatest value, in the user's units."""
-        values = self.raw_values
-        return values.min(axis=0), values.max(axis=0)
+    def usable(self, column: str) -> Array:
+        """Return a column of the calls that count."""
+        return self.calls[column][self.has_values]
 
     def find(self, U: Array) -> Array:
-        """Return the row of each point, or -1 for a new one."""
-        return np.array([self._index.get(key, -1) for key in point_keys(U)], dtype=int)
+        """Return the row of each design, or -1 for a new one."""
+        return self._index.find(U)
 
-    def n_at(self, rows: Array) -> Array:
-        """Return the calls with values at rows that :meth:`find` gave."""
-        return np.where(rows >= 0, self.n[rows], 0)
+    def n_at(self, U: Array) -> Array:
+        """Return the replications with values at any designs."""
+        return np.append(self.n, 0)[self.find(U)]
 
     def add(
         self, U: Array, values: Array, counts: Array | int = 1, stream: Array | int = -1
     ) -> None:
-        """Record one observation a row. NaN marks a call without values."""
-        n_old = len(self._is_coded)
-        new = (
-            self._intern(U),
-            values,
-            np.broadcast_to(counts, len(U)),
-            np.broadcast_to(stream, len(U)),
-        )
-        self._log = log = Log(*map(np.concatenate, zip(self._log, new, strict=True)))
-        is_finite, is_coded = (
-            np.isfinite(log.values).all(axis=1),
-            np.zeros(len(log.point), dtype=bool),
-        )
-        for k in np.flatnonzero(~self.is_exact):
-            is_new = is_finite & ~np.isin(log.values[:, k], self._codes[k])
-            found = failure_values(log.values[is_new, k], log.point[is_new], self._declared[:, k])
-            self._codes[k] += found.tolist()
-            is_coded |= is_finite & np.isin(log.values[:, k], self._codes[k])
-        simulated = log.values[is_finite][:, ~self.is_exact], self._declared[:, ~self.is_exact]
-        is_coded[is_finite] |= _in_penalty_region(log.point[is_finite], *simulated)
-        self.n_revisions += bool((is_coded[:n_old] != self._is_coded).any())
-        self._is_coded, self.coded, good = is_coded, log.take(is_coded), is_finite & ~is_coded
-        self.point, values, self.counts, self.stream = log.take(good)
-        if len(values):
-            self._set_units(values)
-        self.values, self.latest[self.point] = self.standardise(values), values
-        self.failures = np.bincount(log.point[~good], minlength=len(self.U))
-        self.n = np.bincount(self.point, self.counts, len(self.U)).astype(int)
-        self.dof = np.maximum(np.bincount(self.point, minlength=len(self.U)) - 1, 0)
+        """Record one call a row. NaN marks a call without values."""
+        design = self._index.add(U)
+        self._designs.append(design.max(initial=len(self.U) - 1) + 1 - len(self.U))
+        self.U[design] = U
+        self.calls.append(len(U), design=design, values=values, counts=counts, stream=stream)
+        self._take_stock()
 
-    def gave_values(self, n_last: int) -> Array:
-        """Mark those of the last calls that gave values."""
-        return (np.isfinite(self._log.values).all(axis=1) & ~self._is_coded)[
-            len(self._is_coded) - n_last :
-        ]
+    def standardise(self, values: Array, k: Array | int) -> Array:
+        """Return values of an output, or of several, in standard units."""
+        return quantise((values - self.origin[k]) / np.where(self.unit > 0, self.unit, 1.0)[k])
 
-    def mark_infeasible(self, U: Array) -> None:
-        """Mark observed points as declared infeasible."""
-        self.is_infeasible[self.find(U)] = True
+    def standard(self, k: int) -> Array:
+        """Return each call's value of one output, in standard units."""
+        return self.standardise(self.calls["values"][:, k], k)
 
-    def standardise(self, values: Array, columns: Array | slice = slice(None)) -> Array:
-        """Return values of some outputs, or of all, in standard units."""
-        unit = np.where(self.unit > 0, self.unit, 1.0)
-        return quantise((values - self.origin[columns]) / unit[columns])
+    def most_important(self, rows: Array, distance: Array) -> Array:
+        """Return the designs to fit: the near and well replicated first, but some from everywhere.
 
-    def pool(self, values: Array, weights: Array | float = 1.0) -> Moments:
-        """Return the moments by point of one row of values for each observation."""
-        weights = np.broadcast_to(weights * self.counts[:, None], values.shape)
-        anchor = np.zeros((len(self.U), values.shape[1]))
-        anchor[self.point] = values  # measured from a value of its own, a constant stays exact
-        offsets = values - anchor[self.point]
-        weight = np.maximum(self._total(weights), _NO_WEIGHT)
-        shift = self._total(weights * offsets) / weight
-        squares = self._total(weights * (offsets - shift[self.point]) ** 2)
-        return Moments(weight, anchor + shift, squares + self._lent)
-
-    @property
-    def lacks_replications(self) -> bool:
-        """Whether too few designs were simulated twice to tell the noise."""
-        return bool(self.dof.sum() < min(_LEAST_DOF, np.count_nonzero(self.n) / 2))
-
-    def lend_scatter(self, held_out: Array | None) -> None:
-        """Let each point's miss of a prediction stand for one more replication's scatter.
-
-        ``None`` is for the time before any model. No observations may be added afterwards.
+        This is a weighted sample (Efraimidis and Spirakis 2006), in which a design keeps its luck.
         """
-        self._lent, has_values = 0.0, self.n > 0
-        moments = self.pool(self.values)
-        if held_out is None:
-            held_out = moments.mean + _FIRST_MISS * moments.mean[has_values].std(axis=0)
-        self._lent = (moments.mean - held_out) ** 2 * self.n[:, None]
-        self.dof = np.bincount(self.point, minlength=len(self.U))
+        rank = np.argsort(np.argsort(distance[rows], kind="stable"))
+        luck = np.random.default_rng(0).exponential(size=len(self.n))[rows]
+        priority = luck * (rank + _RANK_OFFSET) / self.n[rows]
+        return rows[np.argsort(priority, kind="stable")[:_MAX_DESIGNS]]
 
-    def _total(self, values: Array) -> Array:
-        return np.column_stack([np.bincount(self.point, v, len(self.U)) for v in values.T])
+    def replications(self, rows: Array, values: Array, is_used: Array) -> Replications:
+        """Return the used calls at some designs, with a value for each call."""
+        place = np.full(len(self.U), -1)
+        place[rows] = np.arange(len(rows))
+        design, counts, stream = (self.calls[name] for name in ("design", "counts", "stream"))
+        taken = np.flatnonzero(is_used & (place[design] >= 0))
+        columns = place[design[taken]], values[taken], counts[taken], stream[taken]
+        return Replications(self.U[rows], *columns)
 
-    def _intern(self, U: Array) -> Array:
-        index = self._index
-        rows = np.array([index.setdefault(key, len(index)) for key in point_keys(U)], dtype=int)
-        for name in ("U", "latest", "is_infeasible"):
-            old = getattr(self, name)
-            new = np.zeros((len(index) - len(old), *old.shape[1:]), dtype=old.dtype)
-            setattr(self, name, np.concatenate([old, new]))
-        self.U[rows] = U
-        return rows
-
-    def _set_units(self, values: Array) -> None:
-        """Give an output its origin and unit when it first varies."""
-        for k in np.flatnonzero(~self._has_final_unit):
-            origin, unit = origin_and_unit(values[:, k])
-            if not self.unit[k] or unit * _TOO_COARSE < self.unit[k]:
-                self.n_revisions += bool(self.unit[k] or origin != self.origin[k])
-                self.origin[k], self.unit[k] = origin, unit
-            self._has_final_unit[k] = len(np.unique(values[:, k])) >= _N_FOR_UNITS
-
-
-def _in_penalty_region(point: Array, values: Array, declared: Array) -> Array:
-    """Mark the calls that are hugely bad in every output, if that belongs to their designs.
-
-    Some design must have repeated it, and none may also have given ordinary values. Otherwise it
-    could be a rare loss.
-    """
-    is_huge = np.asarray((values > 0).all(axis=1) & bool(values.shape[1]))
-    for column, bounds in zip(values.T, declared.T, strict=True):
-        if is_huge.any():
-            is_huge &= np.isin(column, huge_values(column, point, bounds))
-    is_repeated = len(np.unique(point[is_huge])) < is_huge.sum()
-    return is_huge & (is_repeated and not np.isin(point[is_huge], point[~is_huge]).any())
+    def _take_stock(self) -> None:
+        design, values = self.calls["design"], self.calls["values"]
+        is_finite = np.isfinite(values).all(axis=1)
+        self.has_failure_value = np.zeros(len(design), dtype=bool)
+        for k, known in enumerate(self._failure_values):
+            is_new = is_finite & ~np.isin(values[:, k], known)
+            found = failure_values(values[is_new, k], design[is_new], self._declared[:, k])
+            self._failure_values[k] = known = np.r_[known, found]
+            self.has_failure_value |= is_finite & np.isin(values[:, k], known)
+        self.has_values = is_finite & ~self.has_failure_value
+        self.n = np.bincount(self.usable("design"), self.usable("counts"), len(self.U)).astype(int)
+        self.failures = np.bincount(design[~self.has_values], minlength=len(self.U))
+        for k, column in enumerate(self.usable("values").T if self.has_values.any() else ()):
+            distinct = np.unique(column)
+            # An irrational factor keeps whole-number outputs off the rounding boundaries.
+            unit = np.pi * np.median(np.abs(distinct - np.median(distinct)))
+            if not 0 < self.unit[k] < _COARSEST * unit:
+                self.origin[k], self.unit[k] = np.median(distinct), unit

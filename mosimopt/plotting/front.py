@@ -198,7 +198,7 @@ def _truth(result: Result, problem: Problem | None) -> tuple[Array | None, Array
 def _left_out(result: Result, shows_limit: bool) -> tuple[Array, Array, str]:
     """Return the outputs, numbers and name of the designs to draw beside the solutions."""
     no_numbers = np.empty(0, dtype=int)
-    if result.designs is not None and result.indices is not None:
+    if result.designs is not None and result.indices is not None and not result._answer.is_decision:
         numbers = np.setdiff1d(np.arange(len(result.designs.F)), result.indices)
         return outputs_of(result.designs)[numbers], numbers, NOT_SELECTED
     if shows_limit:

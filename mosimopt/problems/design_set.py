@@ -32,7 +32,8 @@ class DesignSet(Wrapper):
     Attributes
     ----------
     X : ndarray
-        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows.
+        The designs, in the form of ``Result.X``. ``Result.indices`` refers to its rows. A search
+        gives the first row of a design that is listed twice, and a selection gives both.
 
     Examples
     --------

@@ -34,7 +34,7 @@ class _Noise(Wrapper):
         # What was declared of the values holds before the noise, and not after it.
         self._noiseless = inner = self._schema
         shown = {k: replace(v, bounds=None, failed=None) for k, v in inner.declared.items()}
-        self._schema = replace(inner, declared=shown)
+        self._schema = replace(inner, declared=shown, deterministic=False)
         self.sigma = sigma if callable(sigma) else _deviations(sigma, self.n_obj, "objective")
         n_constraints = len(self._schema.constraints)
         self.constraint_sigma = _deviations(constraint_sigma, n_constraints, "constraint")

@@ -14,6 +14,7 @@ from mosimopt.core.calls import Others
 from mosimopt.core.formulas import read_formulas
 from mosimopt.core.limits import FORMULA_ROUNDING, Limit, read_limits
 from mosimopt.core.output import Output, read_outputs
+from mosimopt.core.parameters import BOOLEAN
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array, RandomState
@@ -60,6 +61,10 @@ class SimulationProblem(SeededProblem):
     outputs : dict, optional
         Names of outputs with an :class:`~mosimopt.outputs.Output`, which declares their bounds,
         failure values, unit and label. An output need not be declared.
+    deterministic : bool, default=False
+        Declares that the same design always gives the same outputs. No run then simulates a design
+        twice, and simulated values have a standard error of 0. An optimizer or a setting that
+        works by replicating is refused.
     random_state : int, Generator or None, default=None
         Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
 
@@ -89,13 +94,14 @@ class SimulationProblem(SeededProblem):
         rules: Sequence[str | Callable[[Any], bool]] = (),
         formulas: Mapping[str, Callable[[Any], float]] | None = None,
         outputs: Mapping[str, Output] | None = None,
+        deterministic: bool = False,
         random_state: RandomState = None,
     ) -> None:
         _check_simulator(simulator)
+        BOOLEAN.check("deterministic", deterministic)
         shape = _shape(variables)
-        self._schema = schema = _read_schema(
-            shape, objectives, constraints, rules, formulas, outputs
-        )
+        schema = _read_schema(shape, objectives, constraints, rules, formulas, outputs)
+        self._schema = schema = replace(schema, deterministic=bool(deterministic))
         super().__init__(
             n_obj=schema.n_obj, random_state=random_state, **shape, **constraint_counts(schema)
         )

@@ -24,7 +24,8 @@ def unpromised(schema: Schema, answer: Answer) -> str:
     """Say why an answer's bounds cannot be promised at all, or nothing if they can."""
     is_simulated = [name not in answer.formulas for name in schema.outputs]
     se = output_estimates(schema, answer)[1][:, is_simulated]
-    if answer.evidence is not None or answer.is_modelled or np.isnan(se).all():
+    is_sound = answer.evidence is not None or answer.is_modelled or schema.deterministic
+    if is_sound or np.isnan(se).all():
         return " ".join(answer.caveats)
     return _FLATTERED
 
@@ -50,7 +51,7 @@ def caveats(schema: Schema, answer: Answer) -> list[str]:
     is_fixed = (
         (se == 0).any(axis=0) & ~(se > 0).any(axis=0) & ~np.isin(names, list(answer.formulas))
     )
-    said += sameness(names, is_fixed, answer.n_repeats)
+    said += [] if schema.deterministic else sameness(names, is_fixed, answer.n_repeats)
     if answer.evidence is not None and not is_told:
         said += assumptions(schema.outputs, answer.evidence) + thin_outputs(
             schema.outputs, answer.evidence

@@ -71,6 +71,7 @@ class Observations:
         ids, rows = np.unique(log["id"][ok], return_inverse=True)
         sample = Sample(len(ids), rows, log["outputs"][ok] * schema.signs)
         se = sample.noise() / np.sqrt(sample.moments.n)
+        se = np.zeros_like(se) if schema.deterministic else se
         return sample.moments.mean[is_wanted[ids]], se[is_wanted[ids]]
 
     def calls(self, schema: Schema) -> "NamedCalls":

@@ -46,7 +46,7 @@ class Result:
         feasible was found.
     F, F_se : ndarray of shape (n_solutions, n_obj)
         Estimated objectives in the user's own signs, and their standard errors (NaN where
-        unknown).
+        unknown, and 0 at the simulated designs of a deterministic problem).
     G, G_se : ndarray of shape (n_solutions, n_constraints)
         The same for the constraints, which hold where the value is at most 0. For a limit such as
         ``">= 0.95"`` that is the gap to it, and :meth:`to_frame` has the output itself.
@@ -81,7 +81,8 @@ class Result:
         the ``baseline``'s mean, the paired ``difference`` from it, and that one's interval from
         ``low`` to ``high``.
     indices : ndarray or None
-        The numbers of the chosen designs, after selection among given designs.
+        Each solution's row in the list of a ``DesignSet``, or its number among the designs of a
+        selection.
     designs : Result or None
         The estimates for every design, chosen or not, after selection, and for the contenders
         after :func:`decide`.

@@ -180,11 +180,8 @@ def titled(schema: Schema, name: str) -> str:
 
 def _shown_others(answer: Answer, others: dict[str, Array]) -> list[str]:
     """Return the other outputs to print. After a search they rest on too few replications."""
-    return (
-        []
-        if answer.evidence is None and answer.p_nondominated is None
-        else list(others)[:_MOST_OTHERS]
-    )
+    is_search = answer.evidence is None and answer.p_nondominated is None and not answer.is_decision
+    return [] if is_search else list(others)[:_MOST_OTHERS]
 
 
 def shown_rows(answer: Answer, most: int = _MOST_ROWS) -> Array:

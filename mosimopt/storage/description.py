@@ -44,6 +44,7 @@ def describe_problem(schema: Schema, name: str) -> dict[str, Any]:
             name: {key: value for key, value in asdict(output).items() if value is not None}
             for name, output in schema.declared.items()
         },
+        **({"deterministic": True} if schema.deterministic else {}),
     }
 
 
@@ -93,7 +94,15 @@ def stored_schema(problem: Mapping[str, Any]) -> Schema:
     lost = (*problem.get("rules", ()), *(str(x) for x in limits if x.output in exact))
     space = Space(variables, named=problem.get("named", True))
     declared = {name: Output(**parts) for name, parts in problem.get("outputs", {}).items()}
-    return Schema(space, objectives, constraints, limits, lost_rules=lost, declared=declared)
+    return Schema(
+        space,
+        objectives,
+        constraints,
+        limits,
+        lost_rules=lost,
+        declared=declared,
+        deterministic=problem.get("deterministic", False),
+    )
 
 
 def describe_settings(name: str, parameters: Mapping[str, Any]) -> dict[str, Any]:

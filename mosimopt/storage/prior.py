@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.calls import Calls, Prior
+from mosimopt.core.determinism import warn_if_varied
 from mosimopt.core.ledger import FAILED, INFEASIBLE, OK
 from mosimopt.core.parameters import Rule
 from mosimopt.core.schema import Schema
@@ -100,6 +101,8 @@ def read_with_others(
         reasons[f"outside the bounds or off a step in {v.name!r}"] = rows
     reasons["they break a rule, or are none of the listed designs"] = in_bounds & ~inside
     table.leave_out(reasons)
+    is_call = usable & (counts > 0)
+    warn_if_varied(schema, codes[is_call], values[is_call] * schema.signs, table.title)
     X = space.reduce(codes[usable])
     prior = Prior(
         X,

@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from mosimopt.core.calls import Calls
-from mosimopt.core.ledger import FAILED, row_keys
+from mosimopt.core.determinism import warn_if_varied
+from mosimopt.core.ledger import FAILED, OK, row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import DECLARED_KINDS, screened
 from mosimopt.core.types import Array
@@ -28,6 +29,7 @@ class StoredCalls:
     """A cache of replications. ``usable`` marks the journal's rows that a run may recall.
 
     Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
+    On a deterministic problem a call is found by its point alone, whichever run has made it.
     """
 
     def __init__(
@@ -52,19 +54,26 @@ class StoredCalls:
             self.usable[row] &= not (
                 failure.kind in DECLARED_KINDS and is_stale[stored.fit_of[row] - 1]
             )
-        keys = call_keys(stored.codes, stored.seeds)
-        # Where a failure was tried again, the later record stands.
-        self._index = {keys[row]: row for row in np.flatnonzero(self.usable).tolist()}
+        keys = self._keys(stored.codes, stored.seeds)
+        is_own = np.array([p in (None, header.purpose) for p in stored.purposes], bool)
+        # The later record stands, as where a failure was tried again. One of this purpose wins.
+        rows = np.r_[np.flatnonzero(self.usable & ~is_own), np.flatnonzero(self.usable & is_own)]
+        self._index = {keys[row]: row for row in rows.tolist()}
         self._unasked = np.zeros(len(keys), dtype=bool)
         self._unasked[list(self._index.values())] = True
-        self._unasked &= np.array([p in (None, header.purpose) for p in stored.purposes], bool)
+        self._unasked &= is_own
         self._has_warned = False
+        ok = calls.status == OK
+        warn_if_varied(schema, stored.codes[ok], stored.outputs[ok], f"the journal '{self._name}'")
+
+    def _keys(self, codes: Array, seeds: Array) -> list[int]:
+        return row_keys(codes) if self._schema.deterministic else call_keys(codes, seeds)
 
     def extend(self, codes: Array, seeds: Array, calls: Calls, fit: int) -> None:
         """Add calls that have come in without the run asking for them."""
         first = len(self._seeds)
         self._index.update(
-            zip(call_keys(codes, seeds), range(first, first + len(seeds)), strict=True)
+            zip(self._keys(codes, seeds), range(first, first + len(seeds)), strict=True)
         )
         self._codes, self._seeds = np.r_[self._codes, codes], np.r_[self._seeds, seeds]
         self._outputs = np.r_[self._outputs, calls.outputs]
@@ -104,8 +113,8 @@ class StoredCalls:
         fit = self._fit_of[self._unasked].min()
         rows = np.flatnonzero(self._unasked & (self._fit_of == fit))
         self._unasked[rows] = False
-        for key in call_keys(self._codes[rows], self._seeds[rows]):
-            del self._index[key]
+        for key in self._keys(self._codes[rows], self._seeds[rows]):
+            self._index.pop(key, None)  # a late call may share its key with another
         is_valid = space.holds(self._codes[rows])
         if not is_valid.all():
             warn(
@@ -120,7 +129,7 @@ class StoredCalls:
     def _find(self, X: Array, seeds: Array) -> Array:
         if not self._index:
             return np.full(len(X), -1)
-        keys = call_keys(self._schema.space.expand(X), seeds)
+        keys = self._keys(self._schema.space.expand(X), seeds)
         return np.array([self._index.get(key, -1) for key in keys])
 
     def _calls(self, rows: Array) -> Calls:

@@ -201,7 +201,8 @@ def test_a_bound_on_unseen_events_counts_streams_and_not_calls():
     problem = SimulationProblem(simulate, [(0, 1)], ["y", "cost"], {"lost": "<= 0.05"})
     result = AdaptiveParetoSearch(max_evals=150, random_state=0).fit(problem).result_
     n_streams = result.observations["seed"].nunique()
-    assert n_streams < 120 and f"under {100 * (1 - 0.05 ** (1 / n_streams)):.2g}%" in said(result)
+    assert n_streams == 150  # no stream is shared while an output may be a rare event
+    assert f"under {100 * (1 - 0.05 ** (1 / n_streams)):.2g}%" in said(result)
     paired = confirm([[0.1], [0.2]], problem, 20, baseline=[0.5])
     assert "'cost', unchanged in 19 repeated calls" in said(paired)
 

@@ -1,6 +1,5 @@
-"""The sparse Gaussian process alone, against an exact one and finite differences."""
+"""The Gaussian process alone, against an exact one and finite differences."""
 
-import pickle
 from dataclasses import replace
 
 import numpy as np
@@ -11,33 +10,40 @@ from sklearn.gaussian_process.kernels import Matern
 
 from mosimopt.core.space import Space
 from mosimopt.core.variable import Variable
-from mosimopt.models.coordinates import Coordinates
 from mosimopt.models.embedding import Embedding
-from mosimopt.models.gaussian_process import CONSTANT_SIZE, GaussianProcess, TrainingData
-from mosimopt.models.hyperparameters import Hyperprior, prior_mean
+from mosimopt.models.gaussian_process import CONSTANT_SIZE, GaussianProcess, Posterior, TrainingData
+from mosimopt.models.hyperparameters import Hyperprior
 from mosimopt.models.likelihood import negative_log_likelihood, tune
-from mosimopt.models.link import Link, Links
-from mosimopt.models.regression import PointFits, Regression
 from mosimopt.models.trend import Trend
 
 REALS = [Variable(name, "real", 0, 1) for name in "abc"]
 SPACE = Space([*REALS, Variable("d", "choice", 0, 2, (0, 1, 2))], named=True)
-NO_DISTANCE = np.zeros((20, 2))
+HYPERPRIOR = Hyperprior(n_var=4, n_noise_terms=2)
+NEW, NEAR = np.full(20, -1), np.zeros(20)
 
 
-def function(U):
-    return np.sin(9 * U[:, 0] * U[:, 1]) + U[:, 3]
+def untuned(n, dof=0):
+    """A prior for three reals and a choice, its data, and the embedding of some new points."""
+    rng, embedding = np.random.default_rng(0), Embedding(SPACE)
+    U = SPACE.to_unit(SPACE.sample(n + 20, rng))
+    E, y = embedding(U), np.sin(9 * U[:n, 0] * U[:n, 1]) + U[:n, 3] + rng.normal(0, 0.05, n)
+    trend = Trend(embedding, E[:n], y)
+    data = TrainingData(
+        trend.inputs(E[:n]),
+        y,
+        distance=rng.random(n),
+        known_noise=np.full(n, 0.05**2),
+        noise_terms=rng.random((n, 2)),
+        weight=np.full(n, 1.0 + dof),
+        squares=0.01 * dof * rng.random(n),
+        dof=np.full(n, dof),
+    )
+    return GaussianProcess(trend, HYPERPRIOR.mean, y.std()), data, E[n:]
 
 
-def tuned(n):
-    """A prior for three reals and a choice, its data, and some new points."""
-    rng = np.random.default_rng(0)
-    U, relevance = SPACE.to_unit(SPACE.sample(n + 20, rng)), rng.random(6)
-    blank = Coordinates.blank(Embedding(SPACE), n_drivers=1)
-    trend = Trend(blank.learned(rng.normal(size=(30, 2, 3)), U, relevance), U, relevance)
-    y = function(U[:n]) + rng.normal(0, 0.05, n)
-    data = TrainingData(trend.inputs(U[:n]), y, np.full(n, 0.05**2), rng.random((n, 2)))
-    return tune(trend, data, noise_dof=10), data, U[n:]
+def tuned(n, dof=0):
+    prior, data, E = untuned(n, dof)
+    return tune(prior, data)[0], data, E
 
 
 def covariance(prior, a, b):
@@ -47,29 +53,47 @@ def covariance(prior, a, b):
     return prior.scale**2 * (prior.amplitude**2 * K + trend + CONSTANT_SIZE**2)
 
 
+def discrepancy(prior, distance):
+    nugget, rate = prior.scale * np.exp(prior.hyperparameters.discrepancy)
+    return nugget**2 + (rate * distance) ** 2
+
+
 def scatter(prior, data):
-    return np.diag(prior.noise_factor * data.noise + prior.discrepancy(data.distances))
+    noise = data.known_noise + prior.scale**2 * data.noise_terms @ prior.noise_sizes
+    return np.diag(noise / data.weight + discrepancy(prior, data.distance))
+
+
+def uninflated(prior, data):
+    posterior = Posterior(prior, data)
+    posterior.inflation[:] = 1
+    return posterior
 
 
 def test_with_few_points_the_sparse_process_is_the_exact_one():
-    prior, data, U = tuned(25)
-    old, new, median = data.inputs, prior.trend.inputs(U), np.median(data.y)
+    prior, data, E = tuned(25)
+    old, new, median = data.inputs, prior.trend.inputs(E), np.median(data.y)
     cross = covariance(prior, old, new)
     gain = np.linalg.solve(covariance(prior, old, old) + scatter(prior, data), cross).T
     left = covariance(prior, new, new) - gain @ cross
-    posterior = prior.condition(data)
-    mean, variance = posterior.predict(new)
-    assert mean == pytest.approx(median + gain @ (data.y - median), abs=1e-5)
-    assert variance == pytest.approx(np.diag(left) + prior.discrepancy(NO_DISTANCE), rel=1e-4)
-    factor, missed = posterior.covariance_factor(new)
-    assert (factor**2).sum(axis=1) + missed == pytest.approx(np.diag(left), rel=1e-4)
+    belief = uninflated(prior, data).predict(new, NEW, NEAR)
+    assert belief.mean == pytest.approx(median + gain @ (data.y - median), abs=1e-5)
+    assert belief.variance == pytest.approx(np.diag(left) + discrepancy(prior, 0), rel=1e-4)
+
+
+def test_a_simulated_design_learns_of_its_own_discrepancy():
+    prior, data, _ = tuned(25)
+    smooth = covariance(prior, data.inputs, data.inputs)
+    truth = smooth + np.diag(discrepancy(prior, data.distance))
+    gain, median = np.linalg.solve(smooth + scatter(prior, data), truth).T, np.median(data.y)
+    belief = uninflated(prior, data).predict(data.inputs, np.arange(25), data.distance)
+    assert belief.mean == pytest.approx(median + gain @ (data.y - median), abs=1e-5)
+    np.testing.assert_allclose(belief.covariance(np.arange(25)), truth - gain @ truth, atol=1e-6)
 
 
 def test_with_many_points_it_stays_close_to_scikit_learns():
-    prior, data, U = tuned(600)
-    no_trend = replace(prior_mean(prior.trend.coordinates), term_sizes=np.full(4, -30.0))
-    smooth = replace(no_trend, amplitude=-1.0, nugget=-5.0, length_scale=np.log(0.6))
-    prior = GaussianProcess(prior.trend, smooth, prior.scale)
+    prior, data, E = untuned(600)
+    smooth = replace(HYPERPRIOR.mean, term_sizes=np.full(4, -30.0), length_scale=np.log(0.6))
+    prior = replace(prior, hyperparameters=smooth)
     K = covariance(prior, data.inputs, data.inputs) + scatter(prior, data)
     data = replace(data, y=np.linalg.cholesky(K) @ np.random.default_rng(1).normal(size=600))
     kernel = (prior.scale * prior.amplitude) ** 2 * Matern(np.sqrt(5), nu=2.5)
@@ -78,80 +102,54 @@ def test_with_many_points_it_stays_close_to_scikit_learns():
         alpha=np.diag(scatter(prior, data)),
         optimizer=None,
     ).fit(data.inputs.E * prior.inverse_lengths, data.y - np.median(data.y))
-    new = prior.trend.inputs(U)
-    expected = np.median(data.y) + exact.predict(new.E * prior.inverse_lengths)
-    mean, variance = prior.condition(data).predict(new)
-    assert np.mean((mean - expected) ** 2 / variance) < 1  # within its own error
-    assert np.sqrt(variance).mean() < 0.2 * prior.scale * prior.amplitude
+    expected = np.median(data.y) + exact.predict(E * prior.inverse_lengths)
+    belief = uninflated(prior, data).predict(prior.trend.inputs(E), NEW, NEAR)
+    assert np.mean((belief.mean - expected) ** 2 / belief.variance) < 1  # within its own error
+    assert np.sqrt(belief.variance).mean() < 0.2 * prior.scale * prior.amplitude
 
 
 def test_held_out_values_are_those_of_an_exact_fit_without_the_point():
     prior, data, _ = tuned(25)
-    data = replace(data, noise=data.noise + 0.1)  # so that no leverage is capped
-    regression = Regression(prior.trend, {0: prior.condition(data)}, Links([Link()]))
-    fits = PointFits.unfitted(data.y[:, None]).refitted(np.arange(25), regression, data.y[:, None])
     K, y = covariance(prior, data.inputs, data.inputs), data.y - np.median(data.y)
+    posterior = Posterior(prior, data)
     for i, rest in enumerate(~np.eye(25, dtype=bool)):
-        weights = np.linalg.solve((K + scatter(prior, data))[np.ix_(rest, rest)], y[rest])
-        assert fits.held_out[i, 0] - np.median(data.y) == pytest.approx(
-            K[i, rest] @ weights, abs=0.02
-        )
+        gain = np.linalg.solve((K + scatter(prior, data))[np.ix_(rest, rest)], K[rest, i])
+        variance = K[i, i] - gain @ K[rest, i] + discrepancy(prior, data.distance[i])
+        assert posterior.held_out[i] - np.median(data.y) == pytest.approx(gain @ y[rest], abs=1e-4)
+        assert posterior.held_out_variance[i] == pytest.approx(variance, rel=1e-3)
 
 
 def test_the_likelihood_is_the_normal_density():
     prior, data, _ = tuned(25)
-    K = (covariance(prior, data.inputs, data.inputs) + scatter(prior, data)) / prior.scale**2
-    density = multivariate_normal(cov=K).logpdf((data.y - np.median(data.y)) / prior.scale)
-    loss, _ = negative_log_likelihood(prior, data.inputs.E, data)
+    K = covariance(prior, data.inputs, data.inputs) + scatter(prior, data)
+    density = multivariate_normal(cov=K).logpdf(data.y - np.median(data.y))
+    loss, _ = negative_log_likelihood(prior, data)
     assert loss + 25 / 2 * np.log(2 * np.pi) == pytest.approx(-density, abs=1e-3)
 
 
 def test_the_gradients_of_the_loss_match_finite_differences():
-    prior, data, _ = tuned(120)
-    h, hyperprior = prior.hyperparameters, Hyperprior(prior.trend.coordinates, noise_dof=10)
+    prior, data, _ = tuned(60, dof=2)
+    h = prior.hyperparameters
 
     def of_data(vector):
-        moved = GaussianProcess(prior.trend, h.with_vector(vector), prior.scale)
-        loss, gradient = negative_log_likelihood(moved, data.inputs.E[:40], data)
+        moved = replace(prior, hyperparameters=h.with_vector(vector))
+        loss, gradient = negative_log_likelihood(moved, data)
         return loss, gradient.vector()
 
-    for loss in (of_data, hyperprior.loss):
+    for loss in (of_data, HYPERPRIOR.loss):
         steps = 1e-4 * np.eye(len(h.vector()))
         differences = [(loss(h.vector() + s)[0] - loss(h.vector() - s)[0]) / 2e-4 for s in steps]
         assert loss(h.vector())[1] == pytest.approx(differences, abs=1e-3)
 
 
 def test_the_gradient_of_the_mean_matches_finite_differences():
-    prior, data, U = tuned(120)
-    model = Regression(prior.trend, {0: prior.condition(data)}, Links([Link()]))
-    steps = 1e-5 * np.eye(4)[:3]
-    differences = [(model.predict(U + h)[0] - model.predict(U - h)[0]) / 2e-5 for h in steps]
-    np.testing.assert_allclose(model.gradients(U), np.transpose(differences, (1, 2, 0)), atol=1e-3)
+    prior, data, E = tuned(120)
+    posterior, steps = Posterior(prior, data), 1e-5 * np.eye(E.shape[1])
+    ends = [[posterior.mean(prior.trend.inputs(E + h)) for h in side] for side in (steps, -steps)]
+    np.testing.assert_allclose(posterior.gradient(E), np.subtract(*ends).T / 2e-5, atol=1e-3)
 
 
 def test_tuning_makes_the_data_likelier():
-    prior, data, _ = tuned(120)
-    untuned = GaussianProcess(prior.trend, prior_mean(prior.trend.coordinates), prior.scale)
-    before, after = (negative_log_likelihood(p, data.inputs.E, data)[0] for p in (untuned, prior))
+    prior, data, _ = untuned(120)
+    before, after = (negative_log_likelihood(p, data)[0] for p in (prior, tune(prior, data)[0]))
     assert after < before - 10
-
-
-def test_a_posterior_is_untouched_by_later_fits():
-    prior, data, U = tuned(60)
-    posterior = prior.condition(data)
-    before = pickle.dumps(posterior)
-    other = replace(data, y=-3 * data.y).head(30)
-    prior.condition(other).predict(prior.trend.inputs(U))
-    tune(prior.trend, other, 10, previous=prior)
-    assert pickle.dumps(posterior) == before
-
-
-def test_an_offset_is_constant_along_a_curved_valley():
-    t = np.linspace(0, 1, 50)
-    valley = np.column_stack([0.2 + 0.6 * t**2, t])
-    blank = Coordinates.blank(Embedding(Space(REALS[:2], named=True)), n_drivers=1)
-    gradients = np.random.default_rng(0).normal(size=(30, 2, 2))
-    coordinates = blank.learned(gradients, valley, np.array([0, 1]))
-    offset = coordinates(valley)[:, -1]
-    assert np.ptp(offset) < 0.01
-    assert coordinates(valley + np.array([0.1, 0]))[:, -1] == pytest.approx(offset + 0.1)

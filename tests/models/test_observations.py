@@ -13,19 +13,24 @@ def test_pooled_moments_equal_numpys(seed):
     rng = np.random.default_rng(seed)
     U, values = rng.integers(0, 4, (40, 1)) / 4, rng.normal(size=(40, 2))
     values[5] = np.nan
-    data = Observations(n_var=1, n_outputs=2)
+    data = unbounded(2)
     data.add(U[:15], values[:15])
     data.add(U[15:], values[15:])
-    moments = data.pool(data.values)
+    rows = np.flatnonzero(data.n)
+    _, mean, squares = data.replications(rows, data.standard(1), data.has_values).moments
     assert data.n_calls == 40 and data.failures.sum() == 1
-    for row in np.flatnonzero(data.n):
-        own = values[(U[:, 0] == data.U[row, 0]) & np.isfinite(values[:, 0])]
-        assert data.origin + data.unit * moments.mean[row] == pytest.approx(own.mean(0), abs=1e-7)
-        assert data.unit**2 * moments.squares[row] == pytest.approx(len(own) * own.var(0), abs=1e-6)
+    for place, row in enumerate(rows):
+        own = values[(U[:, 0] == data.U[row, 0]) & np.isfinite(values[:, 1]), 1]
+        assert data.origin[1] + data.unit[1] * mean[place] == pytest.approx(own.mean(), abs=1e-7)
+        assert data.unit[1] ** 2 * squares[place] == pytest.approx(len(own) * own.var(), abs=1e-6)
+
+
+def unbounded(n_outputs=1):
+    return Observations(n_var=1, declared=np.tile([[-np.inf], [np.inf]], n_outputs))
 
 
 def observed(values):
-    data = Observations(n_var=1, n_outputs=1)
+    data = unbounded()
     data.add(np.arange(len(values), dtype=float)[:, None], np.array(values)[:, None])
     return data
 
@@ -36,11 +41,10 @@ ORDINARY = np.random.default_rng(0).normal(size=12).tolist()
 @pytest.mark.parametrize("code", [1.2345e12, -99_999_999_999.0])
 def test_a_huge_value_that_recurs_is_a_code_from_then_on(code):
     data = observed([*ORDINARY, code])
-    before = data.n_revisions
-    assert not data.has_failures
+    assert data.has_values.all()
     data.add(np.zeros((1, 1)), np.array([[code]]))
-    assert data.failures.sum() == 2 and data.n_revisions > before
-    assert data.extremes == (min(ORDINARY), max(ORDINARY))
+    assert data.failures.sum() == 2
+    assert data.usable("values")[:, 0].tolist() == ORDINARY
 
 
 @pytest.mark.parametrize(
@@ -55,24 +59,17 @@ def test_a_huge_value_that_recurs_is_a_code_from_then_on(code):
     ],
 )
 def test_huge_measurements_are_no_codes(values):
-    assert not observed(values).has_failures
-
-
-@pytest.mark.parametrize(("second_call", "n_failures"), [(1e6, 3), (0.5, 0)])
-def test_a_penalty_marks_a_region_only_if_its_design_repeats_it(second_call, n_failures):
-    data = observed([1e6, 1e6, *ORDINARY])
-    data.add(np.zeros((1, 1)), np.array([[second_call]]))
-    assert data.failures.sum() == n_failures
+    assert observed(values).has_values.all()
 
 
 def test_units_recover_from_first_values_that_were_all_penalties():
     data = observed([1e12 + 1e10 * value for value in ORDINARY[:4]])
     data.add(np.zeros((12, 1)), np.array(ORDINARY)[:, None])
-    np.testing.assert_allclose(data.origin + data.unit * data.values[4:, 0], ORDINARY, atol=1e-6)
+    np.testing.assert_allclose(data.origin + data.unit * data.standard(0)[4:], ORDINARY, atol=1e-6)
 
 
 def test_a_round_huge_value_is_a_code_at_once_also_among_counts():
-    data, rng = Observations(n_var=1, n_outputs=1), np.random.default_rng(0)
+    data, rng = unbounded(), np.random.default_rng(0)
     U, counts = np.repeat(np.arange(40.0), 2)[:, None], rng.poisson(5.0, (80, 1))
     data.add(U, np.where(np.arange(80)[:, None] == 7, 1e12, counts))
-    assert data.failures.sum() == 1 and data.extremes[1] <= counts.max()
+    assert data.failures.sum() == 1 and data.usable("values").max() <= counts.max()

@@ -1,82 +1,96 @@
-"""From the chosen solutions to an ``Answer`` in the problem's units."""
+"""Choosing the solutions, and reporting them in the problem's units."""
 
 import numpy as np
 from moocore import igd_plus
+from numpy.random import Generator
 from scipy.special import ndtri
 
-from mosimopt.core.dominance import best_rows, is_feasible, nondominated
-from mosimopt.core.ledger import mostly_fails
+from mosimopt.core.dominance import best_rows, nondominated
 from mosimopt.core.search import Answer
-from mosimopt.core.types import Array
-from mosimopt.models.estimates import Estimates
-from mosimopt.models.link import symmetric_error
+from mosimopt.models.geometry import cover
+from mosimopt.optimizers.adaptive import tuning
+from mosimopt.optimizers.adaptive.evolution import breed
 from mosimopt.optimizers.adaptive.state import State
+from mosimopt.optimizers.adaptive.surrogate import Estimates
 from mosimopt.statistics.intervals import USUAL_ALPHA
 
-_USUAL_QUANTILE = -ndtri(USUAL_ALPHA)
-#: The headroom where nothing is known of the front: its whole range.
-_NO_FRONT = 1.0
+#: A solution's feasibility is in doubt within this many standard errors of a limit.
+DOUBT = -ndtri(2 * USUAL_ALPHA)
 
 
-def answer_from(state: State, points: Estimates) -> Answer | None:
-    """Return the front of the usable points, or ``None`` if none is usable.
+def polished(state: State, n: int, rng: Generator) -> Estimates:
+    """Return a population that is dense enough for ``n`` solutions, evolved on the models."""
+    criterion, dense = (
+        state.criterion,
+        np.clip(tuning.DENSITY * n, 2 * tuning.POPULATION, tuning.N_DENSE),
+    )
+    pool = state.cautious | state.observed[: dense // 3]
+    for size in np.geomspace(tuning.POPULATION, dense / 2, tuning.N_POLISHING):
+        pool = breed(criterion, criterion.best(pool, int(size), tuning.CAUTION), rng)
+    return pool
 
-    Those whose feasibility is in some doubt are marked. Those in much doubt are left out, unless
-    that leaves nothing.
-    """
-    data, outputs, m = state.data, state.outputs, state.n_obj
-    rows = data.find(points.U)
-    n = data.n_at(rows)
-    is_seen_to_work = (n > 0) & ~(data.is_infeasible | mostly_fails(data.n, data.failures))[rows]
-    usable = is_seen_to_work | ((rows < 0) & (not state.surrogate.may_fail))
-    if not usable.any():
-        return None
-    X, (low, high) = state.cube.points(points.U), outputs.ranges(state.surrogate.supports)
-    mean = np.clip(data.origin + data.unit * points.mean, low, high)
-    mean = np.where((points.se == 0) & (n[:, None] > 0), data.latest[rows], mean)
+
+def is_refuted(state: State) -> bool:
+    """Whether the latest calls missed the models' front by much, and by more than its error."""
+    criterion, surrogate, front = state.criterion, state.surrogate, state.cautious
+    bias = np.zeros(len(surrogate.links))
+    for k, model in surrogate.models.items():
+        bias[k] = np.sqrt(model.squared_bias)
+    slope, m = np.median(surrogate.slopes(front), axis=0), criterion.n_obj
+    is_large = (bias * slope)[:m] > tuning.REFUTING_MISS * criterion.scale
+    return bool((is_large & (bias > np.median(front.se, axis=0))[:m]).any())
+
+
+def cover_front(state: State, pool: Estimates, n: int) -> Estimates:
+    """Return up to ``n`` points that cover the pool's front, with its ends if there is room."""
+    criterion = state.criterion
+    front = criterion.leaders(pool)
+    F = criterion.scaled(front.latent + tuning.CAUTION * front.se)
+    ends = np.unique(criterion.ends(front))
+    return front[cover(F, n, ends if len(ends) <= n else ())]
+
+
+def answer_from(state: State, points: Estimates) -> Answer:
+    """Return the points' front. Those whose feasibility is in some doubt are marked."""
+    criterion, surrogate, outputs = state.criterion, state.surrogate, state.surrogate.outputs
+    data, m, columns = outputs.data, outputs.n_obj, slice(surrogate.n_outputs)
+    X, n, (low, high) = outputs.cube.points(points.U), data.n_at(points.U), outputs.ranges()
+    se = np.zeros((len(points), surrogate.n_outputs))
+    for k in outputs.simulated:
+        latent, variance = points.latent[:, k], points.se[:, k] ** 2
+        se[:, k] = data.unit[k] * surrogate.models[k].standard_error(latent, variance)
+    mean = np.clip(data.origin + data.unit * surrogate.means(points.latent)[:, columns], low, high)
+    last_call = np.zeros(len(data.U) + 1, dtype=int)
+    last_call[data.usable("design")] = np.flatnonzero(data.has_values)
+    is_exact = np.zeros(mean.shape, dtype=bool)
+    for k in outputs.simulated:
+        if not surrogate.models[k].task.is_noisy:
+            mean[n > 0, k] = data.calls["values"][last_call[data.find(points.U[n > 0])], k]
+            se[n > 0, k], is_exact[n > 0, k] = 0, True
     # A limit at the very end of a range is met by all that are as good as there.
-    gaps = state.criterion.gaps(points)
+    gaps = criterion.gaps(points.latent)
     for j, k in enumerate(outputs.limited):
         is_past = outputs.directions[j] * (mean[:, k] - outputs.limits[j]) > 0
-        mean[is_past & (gaps[:, j] <= 0) & (points.se[:, k] > 0), k] = outputs.limits[j]
-    unseen = outputs.unseen()
+        mean[is_past & (gaps[:, j] <= 0) & ~is_exact[:, k], k] = outputs.limits[j]
+    unseen = outputs.unseen_events()
     room = np.abs(mean[:, outputs.limited] - outputs.limits)
     in_doubt = ((room > 0) & (room < unseen[outputs.limited])).any(axis=1)
-    se = np.maximum(data.unit * _symmetric_errors(state, points), unseen / _USUAL_QUANTILE)
-    (mean, se), tuning = outputs.to_values(X, mean, se), state.tuning.reporting
-    in_doubt |= ~_keeps_limits(state, points, tuning.vouching_level)
-    is_likely = usable & _keeps_limits(state, points, tuning.least_level) & is_feasible(mean, m)
-    keep = np.flatnonzero(is_likely if is_likely.any() else usable)
-    keep = keep[best_rows(mean[keep], m)]
-    keep = keep[np.argsort(points.mean[keep, 0], kind="stable")]
+    at_risk = gaps > -DOUBT * criterion.limit_errors(points)
+    in_doubt |= (at_risk[:, : len(outputs.limited)] & (se[:, outputs.limited] > 0)).any(axis=1)
+    mean, se = outputs.to_values(X, mean, np.maximum(se, unseen / -ndtri(USUAL_ALPHA)))
+    keep = best_rows(mean, m)
+    keep = keep[np.argsort(mean[keep, 0], kind="stable")]
     ranges = np.array([low[:m], high[:m]])
     return Answer(X, mean, se, n, in_doubt=in_doubt, ranges=ranges, is_modelled=True).take(keep)
 
 
-def headroom(state: State, solutions: Estimates) -> float:
-    """Return the solutions' IGD+ against a hopeful front of the models, scaled by their range."""
-    criterion, hope = state.criterion, -state.tuning.reporting.headroom_errors
-    pool = state.optimistic | state.cautious | state.archive
-    pool = pool[criterion.violation(pool, hope) == 0]
-    ranges = np.ptp(criterion.scaled(solutions), axis=0)
+def headroom(state: State, points: Estimates) -> float:
+    """Return the points' IGD+ against an optimistic front of the models, in its own range."""
+    criterion, pool = state.criterion, state.optimistic | state.cautious
+    pool = pool[criterion.violation(pool, -2) == 0]
+    own, hoped = criterion.scaled(points.latent), criterion.scaled(pool.latent - 2 * pool.se)
+    ranges = np.ptp(own, axis=0)
     if not (len(pool) and ranges.any()):
-        return _NO_FRONT
+        return 1.0
     ranges[ranges == 0] = 1.0
-    own, hoped = criterion.scaled(state.surrogate(solutions.U)), criterion.scaled(pool, hope)
-    distance = igd_plus(own / ranges, ref=hoped[nondominated(hoped)] / ranges)
-    return float(np.fmin(distance, _NO_FRONT))
-
-
-def _symmetric_errors(state: State, points: Estimates) -> Array:
-    """Return the standard errors, widened under a link for its lopsided intervals."""
-    links, error = state.surrogate.links, state.criterion.latent_error(points)
-    reach = symmetric_error(links, points.mean, error, _USUAL_QUANTILE)
-    is_bent = np.array([not link.is_identity for link in links])
-    return np.where(is_bent & (points.se > 0), reach, points.se)
-
-
-def _keeps_limits(state: State, points: Estimates, level: float) -> Array:
-    """Mark the points that keep each limit at a one-sided level of confidence."""
-    criterion = state.criterion
-    margin = ndtri(level) * criterion.latent_error(points)[:, criterion.limited]
-    return np.asarray((criterion.gaps(points, margin) <= 0).all(axis=1))
+    return float(np.fmin(igd_plus(own / ranges, ref=hoped[nondominated(hoped)] / ranges), 1))

@@ -9,7 +9,6 @@ from mosimopt.core.types import Array
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.outputs import Outputs
-from mosimopt.optimizers.adaptive.proposals import Batch
 from mosimopt.statistics.agreement import disagrees
 
 #: There is a design, with two calls, for so many calls of the budget, within these limits.
@@ -31,16 +30,15 @@ class Audit:
         self._size = min(int(np.clip(budget / _CALLS_A_DESIGN, *_N_DESIGNS)), len(self._U))
         self._n_asked = 0
 
-    def batch(self, starts: Array) -> Batch:
-        """Return one call at each of the user's starts, and two at each design to check."""
+    def calls(self) -> Array:
+        """Return the designs to check next, each twice."""
         U = self._U[self._n_asked :][: self._size]
         self._n_asked += self._size
-        counts = np.r_[np.ones(len(starts), dtype=int), np.full(len(U), 2)]
-        return Batch(np.vstack([starts, U]), counts, probes=U[:0], mutants=U[:0])
+        return np.repeat(U, 2, axis=0)
 
     def _pairs(self, data: Observations) -> tuple[Array, Array]:
         """Return the rows whose designs have two fresh values, and the numbers of those."""
-        calls = [np.flatnonzero(data.point == row)[:2] for row in data.find(self._U)]
+        calls = [np.flatnonzero(data.usable("design") == row)[:2] for row in data.find(self._U)]
         pairs = np.array([pair for pair in calls if len(pair) == 2], dtype=int).reshape(-1, 2)
         return self._rows[[len(pair) == 2 for pair in calls]], pairs
 
@@ -57,10 +55,10 @@ class Audit:
         """Say which outputs the calls so far contradict, or nothing if none."""
         data, earlier = outputs.data, outputs.columns(self.prior.values) * outputs.signs
         rows, pairs = self._pairs(data)
-        fresh, counts = data.raw_values[pairs] * outputs.signs, self.prior.counts[rows]
+        fresh, counts = data.usable("values")[pairs] * outputs.signs, self.prior.counts[rows]
         found = [
             f"{outputs.names[k]!r} {_how(earlier[rows, k], fresh[..., k].mean(axis=1))}"
-            for k in np.flatnonzero(~data.is_exact)
+            for k in outputs.simulated
             if disagrees(earlier[rows, k], counts, fresh[..., k], earlier[:, k])
         ]
         if not found:

@@ -8,8 +8,7 @@ from scipy.stats import qmc
 
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
-from mosimopt.models.estimates import point_keys
-from mosimopt.models.units import quantise
+from mosimopt.models.observations import point_keys, quantise
 
 #: A box of more points than this is not listed.
 _MAX_LISTED = 5000
@@ -26,6 +25,8 @@ class Cube:
         The distance between neighbouring values of each variable, 0 for a real one.
     starts : ndarray
         The user's starting designs, as points of the cube.
+    held : ndarray
+        The place at which each variable is held in every new point, or NaN where it is free.
     """
 
     def __init__(self, space: Space, starts: Array) -> None:
@@ -35,7 +36,7 @@ class Cube:
         self.cell = np.where(space.is_discrete, 1 / space.width, 0.0)
         self.ordered = np.flatnonzero(~space.is_choice)
         self._levels = space.width[space.is_discrete]
-        self.starts = space.to_unit(starts)
+        self.starts, self.held = space.to_unit(starts), np.full(space.n_var, np.nan)
         self._given = dict(zip(point_keys(self.starts), starts, strict=True))
 
     def points(self, U: Array) -> Array:
@@ -46,12 +47,22 @@ class Cube:
                 X[row] = self._given[key]
         return X
 
+    def hold(self, U: Array) -> Array:
+        """Return points with the held variables put in their places. They may break a rule."""
+        return np.where(np.isnan(self.held), U, self.held)
+
+    def kept(self, U: Array) -> Array:
+        """Return those of the points that are valid and have the held variables in their places."""
+        if np.isnan(self.held).all():
+            return U
+        return U[(self.hold(U) == U).all(axis=1) & self._space.is_valid(self.points(U))]
+
     def snap(self, U: Array, parents: Array | None = None, rng: Generator | None = None) -> Array:
         """Return the nearest valid points. Clipping keeps optima on the boundary within reach.
 
         ``parents`` and ``rng`` are as in ``Space.repair``.
         """
-        space, U = self._space, np.clip(U, 0.0, 1.0) + 0.0
+        space, U = self._space, self.hold(np.clip(U, 0.0, 1.0)) + 0.0
         level = np.minimum(np.floor(U[:, self.is_discrete] * self._levels), self._levels - 1)
         U[:, self.is_discrete] = (level + 0.5) / self._levels
         if space.is_whole_box:
@@ -67,7 +78,8 @@ class Cube:
         around the designs that they find plausible. Under rules, the points are uniform.
         """
         if self._space.rules is not None:
-            return self._space.to_unit(self._space.sample(n, rng))
+            U = self._space.to_unit(self._space.sample(n, rng))
+            return U if np.isnan(self.held).all() else self.snap(U, U, rng)
         U = qmc.LatinHypercube(self.n_var, rng=rng).random(n)
         inner = (rng.random((n, 1)) < 0.5) & ~self.is_discrete
         return self.snap(np.where(inner, 0.5 * (U + rng.random(U.shape)), U))
@@ -90,7 +102,8 @@ class Cube:
         X = space.designs()
         return None if X is None else self.snap(space.to_unit(X))
 
-    def one_variable_each(self, U: Array, rng: Generator) -> Array:
-        """Mark one active variable of each point, at random."""
+    def some_variables(self, U: Array, rng: Generator) -> Array:
+        """Mark variables of each point at random: often one active one, and at times all."""
         picks = self._space.random_active(self._space.box_points(U), rng)
-        return picks[:, None] == np.arange(self.n_var)
+        chance = 2 * (2 * max(self.n_var, 1)) ** (-2 * rng.random((len(U), 1)))
+        return (picks[:, None] == np.arange(self.n_var)) | (rng.random(U.shape) < chance)

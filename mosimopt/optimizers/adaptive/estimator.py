@@ -12,8 +12,6 @@ from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
 from mosimopt.driver.starts import Startable
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
-from mosimopt.optimizers.adaptive.streaming import StreamingSearch
-from mosimopt.optimizers.adaptive.tuning import Tuning
 from mosimopt.results.result import Result
 from mosimopt.storage.prior import SOURCE, read_prior
 
@@ -22,12 +20,11 @@ from mosimopt.storage.prior import SOURCE, read_prior
 class AdaptiveParetoSearch(Startable):
     """The recommended optimizer: a good front from few noisy calls, with honest error bars.
 
-    It models each output with a Gaussian process, tests the models on every new batch, samples
-    where that best settles the front, and never stops exploring. The last calls are fresh
-    replications of the chosen solutions, which correct their reported values. It takes 1 to 8
-    objectives, up to 100 variables of any type, and noisy constraints, and uses common random
-    numbers where the problem gives control of its noise. It also takes the parameters of
-    :class:`Optimizer`, of which ``max_evals`` is the one to set.
+    It models the mean of each output with a Gaussian process, makes the calls that tell most about
+    how the front could improve, and never stops exploring. The last calls try out the chosen
+    solutions. It takes 1 to 8 objectives, up to 100 variables of any type, and noisy constraints,
+    and uses common random numbers where the problem gives control of its noise. It also takes the
+    parameters of :class:`Optimizer`, of which ``max_evals`` is the one to set.
 
     Parameters
     ----------
@@ -35,8 +32,8 @@ class AdaptiveParetoSearch(Startable):
         The most solutions to return, up to 1,000. They hold the best design in each objective, and
         are otherwise spread to cover the front.
     min_batch_size : int, default=10
-        The least number of calls that workers can share before the models are updated. Batches
-        grow beyond it as the run goes on. Raise it to keep more than ten workers busy.
+        The least number of calls that workers can share before the models are updated. Batches are
+        multiples of it, and grow as the run goes on. Raise it to keep more than ten workers busy.
     asynchronous : bool, default=False
         Give a free worker new work at once, and not only when a whole batch is back. That keeps
         many workers busy when calls differ in length. The result then depends on their timing.
@@ -51,18 +48,21 @@ class AdaptiveParetoSearch(Startable):
     Attributes
     ----------
     result_ : Result
-        ``F`` and ``F_se`` combine the models with the fresh replications, so selection does not
-        flatter them. On a small budget some solutions have ``n_replications == 0``, and their
-        values are predictions. ``regions`` outlines the designs within about 2% of the front.
+        ``F`` and ``F_se`` are the models' estimates from all calls. On a small budget some
+        solutions have ``n_replications == 0``, and their values are predictions. ``regions``
+        outlines the designs within about 2% of the front.
 
     Warns
     -----
     UserWarning
-        If an objective shows no signal above its noise by the end of the run, or huge values were
-        taken for crashes. The warning names the cause.
+        If an objective shows no signal above its noise by the end of the run, or a call was left
+        out as a crash or a corrupt reading. The warning names the cause.
 
     References
     ----------
+    Russo, D. and Van Roy, B. (2018). Learning to optimize via information-directed sampling.
+    Operations Research 66(1), 230-252.
+
     Snelson, E. and Ghahramani, Z. (2006). Sparse Gaussian processes using pseudo-inputs. Advances
     in Neural Information Processing Systems 18.
 
@@ -90,12 +90,10 @@ class AdaptiveParetoSearch(Startable):
         "warm_start": SOURCE | NONE,
     }
     _abilities: ClassVar[Abilities] = RECOMMENDED
-    _tuning: ClassVar[Tuning] = Tuning()
 
     def _is_asynchronous(self) -> bool:
         return bool(self.asynchronous)
 
     def _search(self, context: Context) -> Search:
         prior = None if self.warm_start is None else read_prior(self.warm_start, context.schema)
-        kind = StreamingSearch if self.asynchronous else AdaptiveSearch
-        return kind(context, self.n_solutions, self.min_batch_size, prior, self._tuning)
+        return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior)

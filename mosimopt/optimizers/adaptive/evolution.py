@@ -1,130 +1,83 @@
-"""Variation operators, and an evolutionary search on the models that costs no simulator calls."""
+"""The maximiser: an evolutionary search on the models, which costs no simulator calls."""
 
 import numpy as np
 from numpy.random import Generator
 
 from mosimopt.core.types import TINY, Array
-from mosimopt.models.estimates import Estimates
-from mosimopt.models.surrogate import Surrogate
+from mosimopt.models.linalg import JITTER
+from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.criterion import Criterion
 from mosimopt.optimizers.adaptive.cube import Cube
-from mosimopt.optimizers.adaptive.tuning import Evolution, Range
-
-#: Keeps the Gram matrix of parallel gradients from being singular.
-_JITTER = 1e-9
+from mosimopt.optimizers.adaptive.surrogate import Estimates
 
 
-def log_uniform(ends: Range, n: int, rng: Generator) -> Array:
+def log_uniform(low: float, high: float, n: int, rng: Generator) -> Array:
     """Return a column of ``n`` numbers, evenly spread over the orders of magnitude."""
-    low, high = ends
     return low * (high / low) ** rng.random((n, 1))
 
 
-def breed(
-    cube: Cube,
-    surrogate: Surrogate,
-    criterion: Criterion,
-    parents: Estimates,
-    tuning: Evolution,
-    rng: Generator,
-) -> Estimates:
+def breed(criterion: Criterion, parents: Estimates, rng: Generator) -> Estimates:
     """Return the parents and as many children, half by variation and half by descent."""
-    m, tips = criterion.n_obj, criterion.ends(parents, criterion.tuning.caution)
-    aims = np.where(
-        rng.random(len(parents)) < tuning.single_objective_share,
-        rng.integers(m, size=len(parents)),
-        -1,
-    )
-    aims = np.r_[aims, np.tile(np.arange(m), tuning.n_end_children)]
-    bred = parents[np.r_[np.arange(len(parents)), np.tile(tips, tuning.n_end_children)]]
-    U = vary(cube, bred.U, parents.U, tuning.least_jump, tuning, rng)
-    descends = rng.random(len(bred)) < 0.5
+    surrogate, cube = criterion.surrogate, criterion.surrogate.outputs.cube
+    descends = (rng.random(len(parents)) < 0.5) & bool(len(cube.ordered))
+    U = vary(cube, parents.U[~descends], parents.U, rng)
     if descends.any():
-        U[descends] = descend(
-            cube, surrogate, criterion, bred[descends], aims[descends], tuning, rng
-        )
+        U = np.vstack([U, descend(criterion, parents[descends], rng)])
     return parents | surrogate(U)
 
 
-def vary(
-    cube: Cube, parents: Array, mates: Array, least_jump: float, tuning: Evolution, rng: Generator
-) -> Array:
-    """Return a child of each parent: by a difference of mates, a Gaussian jump or a crossover."""
-    n, d = parents.shape
-    first = mates[rng.integers(len(mates), size=n)]
-    rivals = mates[rng.integers(len(mates), size=(n, tuning.n_rivals))]
-    nearest = ((rivals - first[:, None]) ** 2).sum(axis=2).argmin(axis=1)
-    second = rivals[np.arange(n), np.where(rng.random(n) < 0.5, nearest, 0)]
-    difference = log_uniform(tuning.difference_scale, n, rng) * (first - second)
+def vary(cube: Cube, parents: Array, mates: Array, rng: Generator) -> Array:
+    """Return a child of each parent: by a difference of mates (Storn and Price 1997), or a jump.
 
-    moved = rng.random((n, d)) < log_uniform(
-        (tuning.least_moved / d, tuning.max_move_chance), n, rng
-    )
-    moved[np.arange(n), rng.integers(d, size=n)] = True
-    size = np.hypot(
-        log_uniform((least_jump, tuning.max_jump), n, rng), tuning.cell_jump * cube.cell
-    )
-    jump = moved * size * rng.standard_normal((n, d))
-
-    operator = rng.random((n, 1))
-    is_differential = operator < tuning.differential_share
-    children = parents + np.where(is_differential, difference, jump)
-    if cube.is_choice.any():
-        redrawn = moved & ~is_differential & (rng.random((n, d)) < 0.5)
-        options = np.where(redrawn, rng.random((n, d)), parents)
-        children = np.where(cube.is_choice, options, children)
-    crossed = np.where(rng.random((n, d)) < 0.5, first, parents)
-    return cube.snap(
-        np.where(operator > tuning.differential_or_jump_share, crossed, children), parents, rng
-    )
-
-
-def descend(
-    cube: Cube,
-    surrogate: Surrogate,
-    criterion: Criterion,
-    parents: Estimates,
-    aims: Array,
-    tuning: Evolution,
-    rng: Generator,
-) -> Array:
-    """Return a child of each parent, a step in a direction that improves every objective.
-
-    This is multiple-gradient descent (Desideri 2012), with the active constraints as objectives.
-    Where ``aims`` is not negative, it is the one objective to improve.
+    A jump moves from one variable to all, and gives a choice that it moves any option.
     """
-    n, m = len(parents), criterion.n_obj
-    U = parents.U[:, cube.ordered]
-    stretch = criterion.links.slope(parents.mean) / criterion.scales(parents)
-    gradients = surrogate.regression.gradients(parents.U) * stretch[..., None]
-    of_limits = gradients[:, criterion.limited] * criterion.directions[:, None]
-    gradients = np.concatenate([gradients[:, :m], of_limits], axis=1)
-    alone = aims >= 0
-    gradients[~alone, :m] += criterion.tuning.slope * gradients[~alone, :m].sum(1, keepdims=True)
-    gradients[alone, :m] = gradients[alone, aims[alone], None]
-    uphill = gradients[:, :m].mean(axis=1)
-    held = ((U == 0) & (uphill > 0)) | ((U == 1) & (uphill < 0))
-    held |= cube.is_discrete[cube.ordered] & (rng.random((n, 1)) < tuning.hold_discrete)
-    gradients *= ~held[:, None]
-    gradients /= np.linalg.norm(gradients, axis=2, keepdims=True) + TINY
-    active = np.asarray(gradients.any(axis=2))  # a formula may not depend on what can move
-    errors = criterion.latent_error(parents)[:, criterion.limited]
-    active[:, m:] &= criterion.gaps(parents, tuning.active_errors * errors) > 0
-    direction = _shortest_mix(gradients, active)
-    length = np.linalg.norm(direction, axis=1, keepdims=True) + TINY
-    step = log_uniform(tuning.descent_step, n, rng) * direction / length**tuning.descent_damping
+    n, d = parents.shape
+    first, second = mates[rng.integers(len(mates), size=(2, n))]
+    is_moved = cube.some_variables(parents, rng)
+    size = np.hypot(log_uniform(*tuning.STEP, n, rng), cube.cell)
+    jumped = np.where(cube.is_choice, rng.random((n, d)), parents + size * rng.normal(size=(n, d)))
+    shifted = parents + ~cube.is_choice * rng.random((n, 1)) ** 2 * (first - second)
+    children = np.where(rng.random((n, 1)) < 0.5, shifted, np.where(is_moved, jumped, parents))
+    return cube.snap(children, parents, rng)
+
+
+def descend(criterion: Criterion, parents: Estimates, rng: Generator) -> Array:
+    """Return a child of each parent, a step that improves some objectives and keeps to the limits.
+
+    This is multiple-gradient descent (Desideri 2012) with gradient projection (Rosen 1960): the
+    step runs along the limits that it would cross, and a Newton step then lands on them.
+    """
+    surrogate, cube = criterion.surrogate, criterion.surrogate.outputs.cube
+    n, m, U = len(parents), criterion.n_obj, parents.U[:, cube.ordered]
+    latent = surrogate.gradients(parents.U)
+    aims = latent[:, :m] * (surrogate.slopes(parents)[:, :m] / criterion.scale)[..., None]
+    aims += criterion.slope[:, None] * aims.sum(axis=1, keepdims=True)
+    G = np.hstack([aims, latent[:, surrogate.limited] * surrogate.directions[:, None]])
+    norms = np.linalg.norm(G, axis=2) + TINY
+    G /= norms[..., None]
+    length = log_uniform(*tuning.STEP, n, rng)
+    excess = np.hstack([np.zeros((n, m)), criterion.safe_gaps(parents, tuning.CAUTION)]) / norms
+    is_limit, is_active = np.arange(G.shape[1]) >= m, excess > -length
+    # Most steps serve every objective. One that serves fewer moves along the front.
+    merit = rng.random((n, m))
+    is_active[:, :m] = merit <= np.maximum(merit.min(axis=1, keepdims=True), 3 * rng.random((n, 1)))
+    is_free = ~(cube.is_discrete[cube.ordered] & (rng.random((n, 1)) < 0.5))
+    for _ in range(3):  # each round releases the rows with negative multipliers, and holds bounds
+        rows = G * is_free[:, None] * is_active[..., None]
+        direction, multipliers = _shortest_step(rows, is_active & ~is_limit)
+        is_active &= (multipliers > 0) | (excess > 0)
+        is_free &= ~(((U == 0) & (direction > 0)) | ((U == 1) & (direction < 0)))
+    step = length * direction / (np.linalg.norm(direction, axis=1, keepdims=True) + TINY)
+    left = excess - (G @ step[..., None])[..., 0] + JITTER**0.5
+    is_held = is_limit & (is_active | (left > 0))
+    step += _shortest_step(G * is_free[:, None] * is_held[..., None], left * is_held)[0]
     children = parents.U.copy()
     children[:, cube.ordered] -= step
     return cube.snap(children, parents.U, rng)
 
 
-def _shortest_mix(gradients: Array, active: Array) -> Array:
-    """Return about the shortest vector in the convex hull of each point's active gradients."""
-    n_outputs = gradients.shape[1]
-    for _ in range(min(n_outputs, 3)):  # each round drops the gradients with negative weights
-        used = gradients * active[..., None]
-        gram = used @ used.transpose(0, 2, 1) + _JITTER * np.eye(n_outputs)
-        weights = np.linalg.solve(gram, 1.0 * active[..., None])[..., 0]
-        active = active & (weights > 0)
-    weights *= active
-    return (weights[:, None] @ gradients)[:, 0] / (weights.sum(axis=1, keepdims=True) + TINY)
+def _shortest_step(G: Array, changes: Array) -> tuple[Array, Array]:
+    """Return for each point the shortest ``d`` with ``G d = changes``, and its multipliers."""
+    gram = G @ G.transpose(0, 2, 1) + JITTER * np.eye(G.shape[1])
+    multipliers = np.linalg.solve(gram, 1.0 * changes[..., None])
+    return (G * multipliers).sum(axis=1), multipliers[..., 0]

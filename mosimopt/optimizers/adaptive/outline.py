@@ -5,29 +5,33 @@ import numpy as np
 from mosimopt.core.regions import Regions
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
+from mosimopt.optimizers.adaptive import tuning
+from mosimopt.optimizers.adaptive.criterion import Criterion
 from mosimopt.optimizers.adaptive.evolution import vary
-from mosimopt.optimizers.adaptive.state import State
-from mosimopt.optimizers.adaptive.tuning import Outline
+from mosimopt.optimizers.adaptive.surrogate import Estimates
+
+#: How far behind the front a near-optimal point may be. A box is padded by half of that.
+_TOLERANCE = 0.02
+#: A box is halved at most this often, while it has more points than it takes to fix its sides.
+_DEPTH = 4
 
 
-def near_optimal(state: State, solutions: Array) -> Array:
+def near_optimal(criterion: Criterion, solutions: Estimates, front: Estimates) -> Array:
     """Return the solutions, and points around them that may be almost as good."""
-    tuning, rng = state.tuning, np.random.default_rng(0)  # the search's own must not advance
-    good = np.vstack([solutions, state.criterion.leaders(state.cautious, caution=0.0).U])
-    parents = good[np.arange(tuning.outline.n_trials) % len(good)]
-    U = vary(state.cube, parents, good, tuning.outline.least_jump, tuning.evolution, rng)
-    trials = state.surrogate(U)
-    is_near = state.criterion.behind(trials, state.widened_front) <= tuning.outline.tolerance
-    return np.vstack([good, trials.U[is_near]])
+    surrogate, rng = criterion.surrogate, np.random.default_rng(0)  # the search's must not advance
+    good = (solutions | criterion.leaders(front)).U
+    parents = good[np.arange(2 * tuning.N_DENSE) % len(good)]
+    trials = surrogate(vary(surrogate.outputs.cube, parents, good, rng))
+    return np.vstack([good, trials.U[criterion.behind(trials, front) <= _TOLERANCE]])
 
 
-def outline(space: Space, X: Array, iteration: int, tuning: Outline) -> Regions:
+def outline(space: Space, X: Array, iteration: int) -> Regions:
     """Tile the space with boxes, and retain those that hold the points.
 
     A box is trimmed to its points and then halved across its longest side, a few times over.
     Until the end, the upper bound of a discrete side is one past its last value.
     """
-    padding = np.where(space.is_discrete, 0.0, tuning.padding * space.width)
+    padding = np.where(space.is_discrete, 0.0, _TOLERANCE / 2 * space.width)
     boxes: list[tuple[Array, Array, int]] = []
 
     def divide(lower: Array, upper: Array, X: Array, depth: int) -> None:
@@ -45,7 +49,7 @@ def outline(space: Space, X: Array, iteration: int, tuning: Outline) -> Regions:
         middle = np.where(space.is_discrete, np.floor(middle) + 1, middle)
         below = middle > X
         splittable = np.flatnonzero(below.any(axis=0) & ~below.all(axis=0))
-        if depth == tuning.depth or len(X) < tuning.least_to_halve or not len(splittable):
+        if depth == _DEPTH or len(X) <= 2**_DEPTH or not len(splittable):
             boxes.append((lower, upper, 0))
             return
         j = min(splittable.tolist(), key=lambda i: volume(X[below[:, i]]) + volume(X[~below[:, i]]))

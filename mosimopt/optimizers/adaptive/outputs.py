@@ -1,20 +1,17 @@
-"""The problem's outputs as the search keeps them: which are exact, and what limits they have."""
+"""The problem's outputs as the search keeps them, and the calls that it must not take as values."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 
 import numpy as np
 
+from mosimopt.core.dominance import nondominated
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.models.diagnostics import unseen_events
 from mosimopt.models.observations import Observations
-from mosimopt.models.support import Support
+from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.statistics.description import Description
-from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
-
-#: The step of a finite difference in a real variable, in the unit cube.
-_DIFFERENCE_STEP = 1e-3
 
 
 class Outputs:
@@ -26,107 +23,109 @@ class Outputs:
     Attributes
     ----------
     data : Observations
-    names, signs : list, ndarray
-        Each column's name, and the factor that gives it the user's sign.
+    names, signs, is_formula : list, ndarray, ndarray
+        Each column's name, the factor that gives it the user's sign, and whether it is a formula.
     limited, directions, limits : ndarray
         For each limit, its column, 1 if that must be low or -1 if high, and its value.
     """
 
     def __init__(self, schema: Schema, cube: Cube) -> None:
-        self._schema, self._cube = schema, cube
-        self._kept = np.flatnonzero(
-            ~schema.is_exact | (np.arange(len(schema.outputs)) < schema.n_obj)
-        )
-        self.names, self.signs = [schema.outputs[k] for k in self._kept], schema.signs[self._kept]
+        self.schema, self.cube, self.n_obj = schema, cube, schema.n_obj
+        kept = np.flatnonzero(~schema.is_exact | (np.arange(len(schema.outputs)) < schema.n_obj))
+        self.names, self.signs = [schema.outputs[k] for k in kept], schema.signs[kept]
+        self._kept, self.is_formula = kept, schema.is_exact[kept]
+        self.simulated: list[int] = np.flatnonzero(~self.is_formula).tolist()
         self._description = Description.declared_in(schema, self.names)
         declared = np.sort(self._description.declared * self.signs, axis=0)
-        self.data = Observations(cube.n_var, len(self._kept), schema.is_exact[self._kept], declared)
+        self._declared = np.where(self.is_formula, 0.0, declared)
+        self.data = Observations(cube.n_var, self._declared)
         limits = [limit for limit in schema.limits if not schema.is_exact[limit.column]]
         columns = np.array([limit.column for limit in limits], dtype=int)
-        self.limited = np.searchsorted(self._kept, columns)
+        self.limited = np.searchsorted(kept, columns)
         self.directions = schema.signs[columns] * [limit.sign for limit in limits]
         self.limits = schema.signs[columns] * [limit.last_allowed for limit in limits]
-        for k, limit in zip(self.limited, self.limits.tolist(), strict=True):
-            self.data.thresholds[k].append(limit)
 
     def columns(self, outputs: Array) -> Array:
         """Return the search's columns of the problem's minimised outputs."""
         return outputs[:, self._kept]
 
-    def widened(self, columns: Array) -> Array:
-        """Return the search's columns among all the problem's outputs, the others as 0."""
-        outputs = np.zeros((len(columns), len(self._schema.outputs)))
-        outputs[:, self._kept] = columns
-        return outputs
-
     def to_values(self, X: Array, mean: Array, se: Array) -> tuple[Array, Array]:
         """Return the estimates of the search's columns as the values of an ``Answer``."""
-        schema = self._schema
-        outputs = schema.with_formulas(self.widened(mean), schema.formula_values(X))
-        return schema.to_values(outputs), self.widened(se)[:, schema.output_of]
+        schema, both = self.schema, np.zeros((2, len(X), len(self.schema.outputs)))
+        both[..., self._kept] = mean, se
+        outputs = schema.with_formulas(both[0], schema.formula_values(X))
+        return schema.to_values(outputs), both[1][:, schema.output_of]
 
-    def without_events(self) -> Array:
-        """Mark the simulated outputs that were 0 in every call, or 1, as rare events would be."""
-        least, greatest = self.data.extremes
-        return (least == greatest) & np.isin(self.signs * least, (0, 1)) & ~self.data.is_exact
+    def ranges(self) -> Array:
+        """Return the least and greatest mean that each column can have, by its description."""
+        ends = self._description.given(self.data.usable("values") * self.signs).ends
+        return np.where(self.is_formula, [[-np.inf], [np.inf]], np.sort(ends * self.signs, axis=0))
 
-    def unseen(self) -> Array:
-        """Return how far rare events could move each mean, where too few were seen to model them.
+    def formula(self, U: Array, k: int) -> Array:
+        """Return an objective that is a formula, in standard units."""
+        return self._formula_at(self.cube.points(U), k)
 
-        That is so for an output with two values, one of them rare, or with only 0 or only 1.
+    def formula_gradient(self, U: Array, k: int) -> Array:
+        """Return the gradient of :meth:`formula` by finite differences.
+
+        A difference may reach a design that breaks a rule. It is 0 if the formula fails there.
         """
-        data = self.data
-        reach = self.without_events() * unseen_rate(data.n_streams, USUAL_ALPHA)
-        for k in np.flatnonzero(~data.is_exact):
-            values, counts = np.unique(data.raw_values[:, k], return_counts=True)
-            if len(values) == 2 and counts.min() < LEAST_EVENTS <= counts.max():
-                points = data.point[data.raw_values[:, k] == values[counts.argmin()]]
-                is_fixed = (np.bincount(points, minlength=len(data.n)) == data.n) & (data.n > 1)
-                reach[k] = (
-                    np.ptp(values) * unseen_rate(data.n_streams, USUAL_ALPHA) * (not is_fixed.any())
-                )
-        return reach
-
-    def bounds(self) -> Array:
-        """Return the limits in standard units. An output gets its unit when it first varies."""
-        return self.data.standardise(self.limits, self.limited)
-
-    def ranges(self, supports: Sequence[Support]) -> tuple[Array, Array]:
-        """Return the least and greatest mean that each column can have, going by its values.
-
-        Those are the ends of its support, or failing that of its description.
-        """
-        data = self.data
-        least, greatest = data.extremes
-        ends = self._description.given(data.raw_values * self.signs).ends
-        low, high = np.sort(ends * self.signs, axis=0)
-        for k, support in enumerate(supports):
-            low[k] = least[k] if support.low > -np.inf else low[k]
-            high[k] = greatest[k] if support.high < np.inf else high[k]
-        return np.where(data.is_exact, -np.inf, low), np.where(data.is_exact, np.inf, high)
-
-    def exact(self, U: Array) -> Array:
-        """Return the objectives that are formulas, in standard units."""
-        return self._exact_at(self._cube.points(U))
-
-    def exact_gradients(self, U: Array) -> Array:
-        """Return the gradients of :meth:`exact` by finite differences, by point, output, variable.
-
-        A difference may reach a design that breaks a rule. It is 0 if a formula fails there.
-        """
-        cube, here = self._cube, self.exact(U)
-        gradients = np.zeros((*here.shape, len(cube.ordered)))
+        cube, here = self.cube, self.formula(U, k)
+        gradient = np.zeros((len(U), len(cube.ordered)))
         for place, j in enumerate(cube.ordered):
-            step = np.where(U[:, j] < 0.5, 1, -1) * max(cube.cell[j], _DIFFERENCE_STEP)
+            step = np.where(U[:, j] < 0.5, 1, -1) * max(cube.cell[j], min(tuning.STEP))
             moved = U.copy()
             moved[:, j] += step
             with suppress(ValueError), np.errstate(all="ignore"):
-                there = self._exact_at(self._schema.space.box_points(moved))
-                gradients[:, :, place] = (there - here) / step[:, None]
-        return gradients
+                there = self._formula_at(self.schema.space.box_points(moved), k)
+                gradient[:, place] = (there - here) / step
+        return gradient
 
-    def _exact_at(self, X: Array) -> Array:
-        schema, columns = self._schema, np.flatnonzero(self.data.is_exact)
-        points = schema.space.decode(X)
-        values = [[*map(schema.formulas[schema.outputs[k]], points)] for k in columns]
-        return self.data.standardise(np.transpose(values) * schema.signs[columns], columns)
+    def _formula_at(self, X: Array, k: int) -> Array:
+        values = [*map(self.schema.formulas[self.names[k]], self.schema.space.decode(X))]
+        return self.data.standardise(self.signs[k] * np.array(values), k)
+
+    def penalties(self) -> Array:
+        """Mark the calls in a penalty region: they are worse than all others by a huge gap.
+
+        They are real losses if some design has been on both sides of the gap, and a real trade-off
+        if they vary and reach the front.
+        """
+        data, is_penalty = self.data, np.zeros(len(self.data.calls), dtype=bool)
+        design, values = data.usable("design"), data.usable("values")
+        is_allowed = (self.directions * (values[:, self.limited] - self.limits) <= 0).all(axis=1)
+        for k in range(self.n_obj) if len(values) else ():
+            rise = np.unique(values[:, k] - values[:, k].min())
+            gaps = np.flatnonzero(rise[3:] > tuning.PENALTY_GAP * rise[2:-1])
+            if len(gaps) and not self.is_formula[k]:
+                is_far = values[:, k] - values[:, k].min() >= rise[3 + gaps[-1]]
+                is_loss = np.isin(design[is_far], design[~is_far]).any()
+                is_trade_off = np.ptp(values[is_far, k]) > 0
+                is_trade_off &= (is_far & is_allowed)[nondominated(values[:, : self.n_obj])].any()
+                is_penalty[data.has_values] |= is_far & ~(is_loss or is_trade_off)
+        return is_penalty
+
+    def corrupt_call(self) -> tuple[int, int] | None:
+        """Return a call and an objective in which it is far better than all other calls.
+
+        Another call at its design must refute it. A bad value is never taken for corrupt, since it
+        may be a rare loss, and nor is one within declared bounds.
+        """
+        data, calls = self.data, np.flatnonzero(self.data.has_values)
+        for k in np.flatnonzero(self._declared[0, : self.n_obj] == -np.inf) if len(calls) else ():
+            values = data.calls["values"][:, k]
+            best, is_other = calls[values[calls].argmin()], data.has_values.copy()
+            is_other[best] = False
+            if data.n[data.calls["design"][best]] > 1 == data.calls["counts"][best]:
+                others = data.replications(np.flatnonzero(data.n > 0), values, is_other)
+                noise = np.sqrt(others.moments.squares.sum() / max(others.dof.sum(), 1))
+                is_measured = len(np.unique(others.values)) > max(len(others.values) / 2, 3)
+                lead = others.values.min() - values[best]
+                if is_measured and lead > max(tuning.CORRUPTION * noise, others.values.std()):
+                    return int(best), int(k)
+        return None
+
+    def unseen_events(self) -> Array:
+        """Return how far events that were too rarely seen could move each column's mean."""
+        may_be_noisy = ~(self.is_formula | self.schema.deterministic)
+        return may_be_noisy * unseen_events(self.data, self.signs)

@@ -1,120 +1,83 @@
-"""The next batch of the search, shared among the kinds of proposal.
-
-A new kind is a function of the form ``Proposal``, with an entry in :func:`_shares`.
-"""
-
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+"""The next calls, from any state of knowledge."""
 
 import numpy as np
 from numpy.random import Generator
 
 from mosimopt.core.types import Array
-from mosimopt.models.estimates import is_among, point_keys
-from mosimopt.models.sampling import weighted_sample
-from mosimopt.models.signal import has_signal
-from mosimopt.optimizers.adaptive.acquisition import probe
-from mosimopt.optimizers.adaptive.exploration import (
-    bridge,
-    extend_ends,
-    mutate,
-    replicate_events,
-    replicate_surprises,
-    scatter,
-    search_basins,
-)
+from mosimopt.models.observations import Index
+from mosimopt.optimizers.adaptive import tuning
+from mosimopt.optimizers.adaptive.acquisition import Acquisition
+from mosimopt.optimizers.adaptive.evolution import breed, vary
+from mosimopt.optimizers.adaptive.exploration import explore, redraw
+from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.state import State
 
-#: Returns so many valid points of the cube, to be simulated once each.
-Proposal = Callable[[State, int, Generator], Array]
 
+def propose(
+    outputs: Outputs, state: State | None, n: int, pending: Array, rng: Generator, *, are_new: bool
+) -> Array:
+    """Return ``n`` calls, one a row.
 
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Points of the cube with their replications.
-
-    Among them, ``probes`` test the models' error bars near the front, and ``mutants`` test whether
-    the models can predict a move away from it.
+    With ``are_new``, each is at a design of its own that is neither tried nor pending. They are
+    then fewer if the space has no more.
     """
-
-    U: Array
-    counts: Array
-    probes: Array
-    mutants: Array
-
-    def head(self, size: int) -> "Batch":
-        """Return the first points, until they have ``size`` calls."""
-        n = int(np.searchsorted(self.counts.cumsum(), size)) + 1
-        return replace(self, U=self.U[:n], counts=self.counts[:n])
-
-    def merged(self) -> "Batch":
-        """Return the batch with each point once, since a point must not meet a stream twice."""
-        places: dict[bytes, int] = {}
-        place = np.array([places.setdefault(key, len(places)) for key in point_keys(self.U)])
-        first = np.unique(place, return_index=True)[1]
-        return replace(self, U=self.U[first], counts=np.bincount(place, self.counts).astype(int))
-
-
-def share_out(total: int, n: int) -> Array:
-    """Return ``n`` nearly equal counts that add up to ``total``, the larger ones first."""
-    return total // n + (np.arange(n) < total % n)
+    cube, U = outputs.cube, pending[:0]
+    if n <= 0:
+        return U
+    if state is None or not state.surrogate.has_signal:
+        U = _first_design(outputs, n, rng)
+    else:
+        U = _acquired(state, n, pending, rng, are_new=are_new)
+        U = np.vstack([U, explore(state, n - len(U), rng)])
+    if not are_new:
+        return U
+    taken = np.vstack([outputs.data.U, pending])
+    if len(U := untaken(cube.kept(U), taken)) < n:
+        spare = [cube.scatter(n + tuning.POPULATION, rng)]
+        if state is not None:
+            spare.insert(0, explore(state, 2 * n, rng))
+        if cube.designs is not None:
+            spare.append(rng.permutation(cube.designs))
+        U = untaken(cube.kept(np.vstack([U, *spare])), taken)
+    return U[:n]
 
 
-def propose(state: State, size: int, rng: Generator, pending: Array | None = None) -> Batch:
-    """Return a batch of ``size`` simulator calls, of which at least one is a probe.
-
-    ``pending`` has the point of each call that has not come back.
-    """
-    for_repeats = int(state.tuning.shares.surprises * size)
-    events = replicate_events(state, for_repeats)
-    surprises, repeats = replicate_surprises(state, for_repeats - len(events))
-    surprises, repeats = np.vstack([events, surprises]), np.r_[np.ones(len(events), int), repeats]
-    if pending is not None:
-        is_new = ~is_among(surprises, pending)
-        surprises, repeats = surprises[is_new], repeats[is_new]
-    kinds, shares = _shares(state)
-    numbers = rng.multinomial(size - repeats.sum() - 1, [*shares, 1 - shares.sum()])[:-1]
-    singles = {
-        kind: _likely_to_work(kind, state, n, rng) if n else state.data.U[:0]
-        for kind, n in zip(kinds, numbers, strict=True)
-    }
-    left = size - repeats.sum() - numbers.sum()
-    probes = probe(state, left, rng, pending)
-    counts = np.r_[repeats, share_out(left, len(probes)), np.ones(numbers.sum(), dtype=int)]
-    return Batch(np.vstack([surprises, probes, *singles.values()]), counts, probes, singles[mutate])
+def untaken(U: Array, taken: Array) -> Array:
+    """Return the points that are not among others, each once and in their order."""
+    index = Index()
+    n_taken = index.add(taken).max(initial=-1) + 1
+    number, first = np.unique(index.add(U), return_index=True)
+    return U[np.sort(first[number >= n_taken])]
 
 
-def _likely_to_work(kind: Proposal, state: State, n: int, rng: Generator) -> Array:
-    """Return ``n`` proposals, mostly from where calls give values."""
-    failures, tuning = state.surrogate.models.failures, state.tuning.exploration
-    if failures is None:
-        return kind(state, n, rng)
-    U = kind(state, tuning.n_tries * n, rng)
-    chance = np.clip(1 - failures.probability(U), tuning.least_chance, 1)
-    return U[weighted_sample(chance**2, n, rng)]
+def _first_design(outputs: Outputs, n: int, rng: Generator) -> Array:
+    """Return scattered points, after some around the starts or the designs that have worked."""
+    cube, data = outputs.cube, outputs.data
+    working = data.U[(data.n > 0) & ~data.is_infeasible]
+    if len(working) and data.failures.sum() > data.n.sum():
+        parents = np.resize(rng.permutation(working), (n, cube.n_var))
+        return vary(cube, parents, cube.scatter(n, rng), rng)
+    near = cube.around(cube.starts, n, rng)
+    return np.vstack([near, cube.scatter(n - len(near), rng)])
 
 
-def _shares(state: State) -> tuple[list[Proposal], Array]:
-    """Return the kinds of proposal with their shares of a batch. Probes get the rest."""
-    t, n_calls = state.tuning.shares, state.data.n_calls
-    maturity = min(1.0, n_calls / t.mature_calls)
-    error = np.median((state.cautious.se / state.criterion.scales(state.cautious)).max(axis=1))
-    convergence = maturity * t.converged_error / (t.converged_error + error)
-    no_signal = 1 - has_signal(state.surrogate.models)[: state.n_obj].mean()
-    extra_mutants = (
-        t.mutants_successful * state.record.mutants_edge(state.tuning.success)
-        + t.mutants_converged * convergence
-    )
-    extra_mutants += t.mutants_missed * state.record.miss_rate(state.tuning.success)
-    extra_mutants += t.mutants_rough * state.roughness
-    extra_scatter = t.scatter_without_signal * no_signal
-    basins = t.basins * min(1.0, n_calls / t.basins_calls)
-    by_kind: dict[Proposal, float] = {
-        scatter: t.scatter + t.scatter_converged * convergence + extra_scatter,
-        search_basins: basins + t.basins_converged * convergence,
-        extend_ends: t.ends * min(1.0, np.sqrt(t.ends_calls / n_calls)),
-        bridge: t.bridges * min(1.0, n_calls / t.basins_calls, t.mature_calls / n_calls),
-        mutate: maturity * (t.mutants + min(extra_mutants, t.max_extra_mutants)),
-    }
-    shares = np.array(list(by_kind.values()))
-    return list(by_kind), shares * t.max_total / max(shares.sum(), t.max_total)
+def _acquired(state: State, n: int, pending: Array, rng: Generator, *, are_new: bool) -> Array:
+    """Return the acquisition function's share of ``n`` calls. In a large batch, picks repeat."""
+    criterion, cube, data = state.criterion, state.outputs.cube, state.outputs.data
+    maturity = min(data.n_calls / tuning.MATURE_CALLS, 1)
+    n -= int(tuning.EXPLORATION * maturity * n + rng.random())
+    n_picks = n if are_new else min(n, tuning.MAX_PICKS)
+    parents = state.cautious | state.optimistic | state.observed[: tuning.POPULATION // 2]
+    children = breed(criterion, parents, rng).U[len(state.cautious) :]
+    jumps = redraw(cube, criterion.leaders(state.cautious).U, 2 * tuning.POPULATION, rng)
+    candidates = cube.kept(np.vstack([children, jumps]))
+    each, latest = n / max(n_picks, 1), pending[-2 * tuning.POPULATION :]
+    acquisition = Acquisition(criterion, state.cautious, np.vstack([candidates, latest]), each, rng)
+    U = acquisition.U
+    for row in Index(U).find(latest):
+        acquisition.expect(row)
+    is_open = Index(U).find(U) == np.arange(len(U))  # of equal points, only one
+    if are_new:
+        is_open &= (data.find(U) < 0) & (Index(pending).find(U) < 0)
+    picks = acquisition.pick(n_picks, is_open, may_repeat=not are_new)
+    return picks[(np.arange(int(len(picks) * each)) / each).astype(int)]

@@ -1,68 +1,51 @@
-"""The stages of a run: a first design, the search, the validation, and the confirmation."""
+"""The stages of a run, for batches and for asynchronous calls alike."""
 
-import zlib
-from contextlib import AbstractContextManager
+import math
 from dataclasses import replace
-from functools import cache
 
 import numpy as np
-from threadpoolctl import ThreadpoolController
 
 from mosimopt.core.calls import Prior
 from mosimopt.core.names import counted
-from mosimopt.core.search import Answer, Context, Reply, Request, Search
+from mosimopt.core.search import Answer, Context, Reply, Request, Streaming
 from mosimopt.core.space import DesignSpace
+from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
-from mosimopt.models.common_streams import assign_streams
-from mosimopt.models.embedding import Embedding
-from mosimopt.models.estimates import Estimates
-from mosimopt.optimizers.adaptive.answer import answer_from, headroom
+from mosimopt.models.linalg import one_thread
+from mosimopt.optimizers.adaptive import tuning
+from mosimopt.optimizers.adaptive.answer import (
+    DOUBT,
+    answer_from,
+    cover_front,
+    headroom,
+    is_refuted,
+    polished,
+)
 from mosimopt.optimizers.adaptive.audit import UNCHECKED, Audit
-from mosimopt.optimizers.adaptive.confirmation import confirmed, kept_nondominated
 from mosimopt.optimizers.adaptive.cube import Cube
-from mosimopt.optimizers.adaptive.designs import census, first_design
-from mosimopt.optimizers.adaptive.diagnosis import caveats, complaints
+from mosimopt.optimizers.adaptive.diagnosis import caveats, complaints, stream_note
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
 from mosimopt.optimizers.adaptive.outputs import Outputs
-from mosimopt.optimizers.adaptive.proposals import Batch, propose, share_out
-from mosimopt.optimizers.adaptive.schedule import Schedule, Stage
-from mosimopt.optimizers.adaptive.solutions import (
-    best_cover,
-    current_solutions,
-    exact_solutions,
-    polished_solutions,
-    unconfirmed,
-)
-from mosimopt.optimizers.adaptive.state import Setting, State, digest, first_state, update
-from mosimopt.optimizers.adaptive.tuning import Tuning
-
-#: The ranges of a warm start's new seed, and of its first stream, which leaves room to count on.
-_N_SEEDS, _N_FIRST_STREAMS = 2**63, 2**60
+from mosimopt.optimizers.adaptive.proposals import propose, untaken
+from mosimopt.optimizers.adaptive.schedule import Schedule
+from mosimopt.optimizers.adaptive.state import State, learn
+from mosimopt.optimizers.adaptive.streams import Streams
+from mosimopt.optimizers.adaptive.surrogate import Estimates
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
-def one_thread() -> AbstractContextManager[object]:
-    """Hold BLAS to one thread, so that the rounding, and with it the run, is the same anywhere."""
-    return _thread_pools().limit(limits=1, user_api="blas")
-
-
-class AdaptiveSearch(Search):
-    """One run of ``AdaptiveParetoSearch``.
+class AdaptiveSearch(Streaming):
+    """One run of ``AdaptiveParetoSearch``. A batch is a request whose calls all come back at once.
 
     Attributes
     ----------
-    stage, batch, streams
-        Of the last request. ``streams`` has each point's first stream, or is ``None``.
+    calls : Table
+        A row for each call that was handed out.
     state : State or None
         ``None`` until the first design has given enough values for a model.
-    chosen : Estimates or None
-        The solutions that are being confirmed. ``None`` until that last stage.
+    is_closing : bool
+        Whether the solutions have been handed out to be tried.
     solutions : Estimates or None
         The answer so far.
     audit : Audit or None
@@ -72,137 +55,188 @@ class AdaptiveSearch(Search):
     can_adopt = True
 
     def __init__(
-        self,
-        context: Context,
-        n_solutions: int,
-        min_batch_size: int,
-        prior: Prior | None,
-        tuning: Tuning,
+        self, context: Context, n_solutions: int, min_batch_size: int, prior: Prior | None
     ) -> None:
         super().__init__(context)
-        self.n_solutions, self.tuning = n_solutions, tuning
-        self.schedule = Schedule(tuning.stages, self.max_evals, n_solutions, min_batch_size)
-        self.cube = Cube(self.space, self.starts)
+        self.n_solutions, self.schedule = n_solutions, Schedule(self.max_evals, min_batch_size)
+        self.cube, self.streams = Cube(self.space, self.starts), Streams()
         self.outputs = Outputs(self.schema, self.cube)
-        self.data = self.outputs.data
-        self.stage = Stage.FIRST_DESIGN
-        self.batch: Batch
-        self.streams: Array | None = None
+        self.data, flag = self.outputs.data, np.empty(0, dtype=bool)
+        self.calls = Table(U=self.data.U, stream=np.empty(0, dtype=np.int64), is_back=flag)
         self.state: State | None = None
-        self.chosen: Estimates | None = None
         self.solutions: Estimates | None = None
-        self.has_validated = False
-        self.iteration = 0
-        self.next_stream = 0
         self.audit: Audit | None = None
         self.notes: tuple[str, ...] = ()
-        if prior is not None and len(prior.X) > 1:
+        self.iteration = self._n_unlearned = self._n_checks = self._first_row = 0
+        self.is_closing = self._has_ended = False
+        if prior is not None and len(prior.X) > 1 and not self.schema.deterministic:
             self.audit = Audit(prior, self.cube, self.remaining)
-            self._reseed(self.cube.place(prior.X))
+            self.rng = self.streams.leave(self.cube.place(prior.X), self.rng)
         elif prior is not None:
             self._take_in(prior)
+            self._learn(is_last=False)
 
-    def ask(self) -> Request:
-        with one_thread():
-            self.batch = batch = self._next_batch().merged()
-        self.streams = self._assign_streams(batch.counts)
-        return Request(self.cube.points(batch.U), batch.counts, self.streams, keep_values=True)
+    def ask(self) -> Request | None:
+        self._first_row = len(self.calls)
+        request = self._request(self.schedule.size(self.data.n_calls), self.controls_noise)
+        return None if request is None else replace(request, keep_values=True)
 
     def tell(self, reply: Reply) -> bool:
-        self.iteration += 1
-        stream: Array | int = -1
-        if self.streams is not None:  # the rows of a point come in the order of its streams
-            owner = reply.owner
-            stream = self.streams[owner] + np.arange(len(owner)) - np.searchsorted(owner, owner)
-        values = self.outputs.columns(self.schema.to_outputs(reply.values))
-        is_infeasible = self.ledger.infeasible[reply.ids[reply.owner]]
-        self._record(self.batch.U[reply.owner], values, 1, stream, is_infeasible)
-        with one_thread():
-            if self.state is not None and self.chosen is not None:
-                self.solutions = self._confirm(self.state, self.chosen, reply.owner, values)
-            elif self._settle_audit(is_last=not (self.remaining > 0 and reply.complete)):
-                self._learn(self.batch.probes, self.batch.mutants, is_cut=not reply.complete)
-        if self.finished or not (self.remaining and reply.complete):
-            self._warn()
-        return True
+        self.calls["is_back"][:] = True
+        is_last = not (reply.complete and self.remaining > 0)
+        self._record(self._first_row + reply.owner, reply.ids[reply.owner], reply.values)
+        return self._end_iteration(is_last=is_last)
+
+    def ask_more(self, n_wanted: int) -> Request | None:
+        return self._request(max(n_wanted, self.schedule.least), has_streams=True)
+
+    def expect(self, X: Array, seeds: Array) -> None:
+        U = self.cube.place(X)
+        self.rng = self.streams.leave(U, self.rng)
+        self.calls.append(len(U), U=U, stream=self.streams.number(seeds))
+
+    def tell_some(self, reply: Reply, *, is_last: bool) -> bool:
+        self._record(reply.owner, reply.ids, reply.values)
+        is_last |= reply.complete and self.remaining <= 0
+        enough = max(self.schedule.size(self.data.n_calls) / 2, self.schedule.least)
+        is_due = reply.complete or (self._n_unlearned >= enough and not self.is_closing)
+        return (is_last or is_due) and not self._has_ended and self._end_iteration(is_last=is_last)
 
     def adopt(self, prior: Prior) -> None:
-        n_before = self.data.n_calls
+        self.calls["is_back"][:] = True
         self._take_in(prior)
         self._settle_audit(is_last=self.remaining <= 0)
-        self.chosen, self.has_validated, self.finished = None, False, False
-        with one_thread():
-            had_models = self.state is not None
-            self._learn(self.cube.place(prior.X), self.data.U[:0])
-            if had_models and self.state is not None:
-                self.state = digest(self.state, n_before, self.rng)
-            if self.state is not None and self.remaining <= 0 and not self.finished:
-                chosen = polished_solutions(self.state, self.n_solutions, self.rng)
-                self.solutions = unconfirmed(self.state, chosen)
+        self.state, self.is_closing, self._has_ended = None, False, False
+        self._learn(is_last=self.remaining <= 0)
 
     def answer(self) -> Answer:
         if self.state is not None and self.solutions is not None:
-            answer = answer_from(self.state, self.solutions)
-            if answer is not None:
-                return answer
+            return answer_from(self.state, self.solutions)
         best = self.best_of(np.arange(len(self.ledger)))
-        return best.take(np.arange(len(best.X))[: self.n_solutions])
+        best = best.take(np.arange(len(best.X))[: self.n_solutions])
+        is_at_risk = best.mean + DOUBT * best.se > 0
+        return replace(best, in_doubt=is_at_risk[:, self.n_obj :].any(axis=1))
 
     def details(self, answer: Answer) -> Answer:
-        answer = replace(answer, notes=self.notes)
-        if self.state is not None:
-            answer = replace(answer, caveats=caveats(self.outputs, self.state.surrogate))
-        if self.state is None or self.solutions is None or not len(answer.X):
+        answer, state = replace(answer, notes=self.notes + stream_note(self.data)), self.state
+        if state is None or self.solutions is None or not (answer.is_modelled and len(answer.X)):
             return answer
         with one_thread():
-            if answer.is_modelled:
-                answer = replace(answer, headroom=headroom(self.state, self.solutions))
+            room = headroom(state, self.solutions)
+            answer = replace(answer, headroom=room, caveats=caveats(state.surrogate))
             if isinstance(self.space, DesignSpace):
                 return answer
-            X = self.cube.points(near_optimal(self.state, self.solutions.U))
-        return replace(answer, regions=outline(self.space, X, self.iteration, self.tuning.outline))
-
-    def _next_batch(self) -> Batch:
-        data, stages = self.data, self.tuning.stages
-        starts = self.cube.starts
-        if self.audit is not None:
-            return self.audit.batch(starts[data.find(starts) < 0])
-        if self.iteration:
-            starts = starts[data.find(starts) < 0]
-        if self.state is None and self._has_design and not len(starts):
-            self._learn(data.U[:0], data.U[:0])
-        if self.state is None:
-            self.stage = Stage.FIRST_DESIGN
-            least_size = self.schedule.min_batch_size
-            return first_design(self.cube, data, starts, least_size, stages, self.rng)
-        if len(starts := starts[data.find(starts) < 0]):  # the models came from a journal
-            return shared_equally(starts, len(starts))
-        self.stage, size = self.schedule.next(self.state, self.ledger.n_evals, self.has_validated)
-        if self.stage is Stage.SEARCH:
-            if (lacking := self._due_census(self.remaining)) is not None:
-                return lacking.head(size)
-            return propose(self.state, size, self.rng)
-        if self.stage is Stage.VALIDATION:
-            self.has_validated = True
-            return self._validation(self.state, size)
-        return self._confirmation(self.state, size)
-
-    def _due_census(self, room: float) -> Batch | None:
-        """Return the calls that would complete a small space, if they fit in half the room."""
-        lacking = census(self.cube, self.data, self.tuning.stages)
-        return lacking if lacking is not None and 0 < lacking.counts.sum() <= room / 2 else None
+            X = self.cube.points(near_optimal(state.criterion, self.solutions, state.cautious))
+        return replace(answer, regions=outline(self.space, X, self.iteration))
 
     @property
-    def _has_design(self) -> bool:
-        """Whether as many designs have values as a first design would give."""
-        return bool(np.count_nonzero(self.data.n) >= self.tuning.stages.n_initial + self.cube.n_var)
+    def _pending(self) -> Array:
+        return self.calls["U"][~self.calls["is_back"]]
 
-    def _settle_audit(self, *, is_last: bool) -> bool:
-        """Take in a warm start once fresh calls have checked it. Tell whether to learn now."""
-        if (audit := self.audit) is None:
-            return True
-        if not (is_last or audit.is_done(self.data)):
-            return False
+    @property
+    def _is_exact(self) -> bool:
+        """Whether the simulator is declared to have no noise, or has shown that it has none."""
+        return self.schema.deterministic or not (
+            self.state is None or self.state.surrogate.is_noisy
+        )
+
+    def _request(self, size: int, has_streams: bool) -> Request | None:
+        room = self.remaining - len(self._pending)
+        if self.finished or room <= 0:
+            return None
+        with one_thread():
+            U = self._next_calls(size, room)
+        if not len(U):
+            return None
+        may_share = self.controls_noise and not self.is_closing
+        may_share = may_share and self.state is not None and not self.state.surrogate.has_events
+        group = 1 + may_share * tuning.SHARING * math.sqrt(self.data.n_calls)
+        streams = self.streams.assign(U, group, self.rng)
+        self.calls.append(len(U), U=U, stream=streams)
+        return Request(self.cube.points(U), 1, streams if has_streams else None)
+
+    def _next_calls(self, size: int, room: float) -> Array:
+        """Return a row for each call: first those that the stage is for, and then proposals."""
+        state, pending, schedule = self.state, self._pending, self.schedule
+        taken = np.vstack([self.data.U, pending])
+        U = untaken(self.cube.starts, taken)
+        if state is None:
+            if len(pending) >= (self.max_evals or math.inf) / 3:
+                return U[:0]  # too much of the budget would be spent blindly
+            if self.audit is not None and not len(pending):
+                U = np.vstack([U, self.audit.calls()])
+            size = schedule.fitted(max(size, len(U)), room)
+        elif room >= (closing := schedule.closing_size()) + schedule.least:
+            size = schedule.fitted(max(size, len(U)), room - closing)
+            U = np.vstack([U, self._checks(state)])
+        else:
+            size, self.is_closing = int(room), True
+            n = min(self.n_solutions, size)
+            U = np.vstack([U, cover_front(state, polished(state, n, self.rng), n).U])
+            U = untaken(U, taken) if self._is_exact else np.resize(U, (size, self.cube.n_var))
+        busy = np.vstack([pending, U])
+        # Until a check has shown that there is noise, a further repeat may be wasted.
+        is_unchecked = self.cube.designs is None and self.data.n.max(initial=0) < 2
+        are_new = self._is_exact or is_unchecked
+        more = propose(self.outputs, state, size - len(U), busy, self.rng, are_new=are_new)
+        if len(U) + len(more) < size and not self.schema.deterministic:
+            more = np.vstack([more, untaken(self._unconfirmed(), np.vstack([busy, more]))])
+        return np.vstack([U, more])[:size]
+
+    def _checks(self, state: State) -> Array:
+        """Return the surprising designs that are due for another call.
+
+        That tells noise from misfit, and a rare loss or a corrupt reading from a real extreme.
+        """
+        share = tuning.EXACT_CHECKS if self._is_exact else tuning.CHECKS
+        n_due = math.ceil(share * len(self.calls)) * (not self.schema.deterministic)
+        U = untaken(state.surprises, self._pending)[: max(n_due - self._n_checks, 0)]
+        self._n_checks += len(U)
+        return U
+
+    def _unconfirmed(self) -> Array:
+        """Return the designs of a small space that lack the calls to show that they are exact."""
+        designs, data = self.cube.designs, self.data
+        if designs is None:
+            return data.U[:0]
+        n_calls = np.append(data.n + data.failures, 0)[data.find(designs)]
+        return designs[n_calls < 2 - self.schema.deterministic]
+
+    def _record(self, rows: Array, ids: Array, values: Array) -> None:
+        """Take in the values of some rows of ``calls``, which are the ledger's points ``ids``."""
+        data, U = self.data, self.calls["U"][rows]
+        self.calls["is_back"][rows] = True
+        streams = self.calls["stream"][rows] if self.controls_noise else -1
+        data.add(U, self.outputs.columns(self.schema.to_outputs(values)), 1, streams)
+        data.is_infeasible[data.find(U[self.ledger.infeasible[ids]])] = True
+        self._n_unlearned += len(rows)
+
+    def _take_in(self, prior: Prior) -> None:
+        """Record calls that this run did not ask for."""
+        data, U = self.data, self.cube.place(prior.X)
+        without = self.cube.place(np.vstack([prior.infeasible, prior.failed]))
+        self.rng = self.streams.leave(np.vstack([U, without]), self.rng)
+        is_shared = (prior.seeds >= 0) & (prior.counts == 1) & self.controls_noise
+        streams = np.where(is_shared, self.streams.number(prior.seeds), -1)
+        data.add(U, self.outputs.columns(prior.values), prior.counts, streams)
+        data.add(without, np.full((len(without), len(self.outputs.names)), np.nan))
+        data.is_infeasible[data.find(without[: len(prior.infeasible)])] = True
+
+    def _end_iteration(self, *, is_last: bool) -> bool:
+        self.iteration, self._n_unlearned = self.iteration + 1, 0
+        self._settle_audit(is_last=is_last)
+        self._learn(is_last=is_last)
+        if is_last or self.finished:
+            self._has_ended = True
+            for notice in complaints(self.outputs, self.state.surrogate if self.state else None):
+                warn(*notice)
+        return True
+
+    def _settle_audit(self, *, is_last: bool) -> None:
+        """Take in a warm start once fresh calls have checked it."""
+        audit = self.audit
+        if audit is None or not (is_last or audit.is_done(self.data)):
+            return
         self.audit, objection = None, audit.objection(self.outputs)
         if note := objection or UNCHECKED * (not audit.can_judge(self.data)):
             self.notes += (note,)
@@ -210,112 +244,23 @@ class AdaptiveSearch(Search):
         if not objection:
             self.notes += (f"It also used {counted(audit.prior.counts.sum(), 'earlier call')}.",)
             self._take_in(audit.prior)
-        return is_last or self._has_design
 
-    def _confirmation(self, state: State, budget: int) -> Batch:
-        n = self.n_solutions
-        if state.surrogate.may_fail:  # then only what has been seen to work is returned
-            n = min(n, budget)
-        self.chosen = polished_solutions(state, n, self.rng)
-        return shared_equally(self.chosen.U, budget)
+    def _learn(self, *, is_last: bool) -> None:
+        """Fit the models, if the first design is complete, and renew the solutions."""
+        first_size = min(self.cube.n_var + 2, (self.max_evals or math.inf) / 3)
+        with one_thread():
+            if (self.data.n_calls >= first_size or is_last) and self.audit is None:
+                self.state = learn(self.outputs, self.state, self.rng, retune=is_last)
+            is_small = self.cube.designs is not None
+            self.finished = is_small and self._is_exact and not len(self._unconfirmed())
+            if self.state is not None:
+                self.solutions = cover_front(self.state, self._pool(self.state), self.n_solutions)
 
-    def _validation(self, state: State, budget: int) -> Batch:
-        """Try out a provisional answer. If the budget is short, take its least known points."""
-        n = self.tuning.stages.n_provisional
-        points = polished_solutions(state, n, self.rng, provisional=True)
-        order = np.argsort(-(points.se / state.criterion.scales(points)).max(axis=1), kind="stable")
-        return shared_equally(points.U[order], budget)
-
-    def _assign_streams(self, counts: Array) -> Array | None:
-        """Return each point's first stream. The first design and the confirmation share none."""
-        if not self.controls_noise:
-            return None
-        if self.state is None or self.stage is Stage.CONFIRMATION:
-            first = counts.cumsum() - counts
-        else:
-            first = assign_streams(counts, self._stream_group(self.state), self.rng)
-        first += self.next_stream
-        self.next_stream = int((first + counts).max())
-        return first
-
-    def _stream_group(self, state: State) -> int:
-        supports = state.surrogate.supports
-        limits_events = any(supports[k].softness for k in self.outputs.limited)
-        if limits_events or any(support.is_two_valued for support in supports):
-            return 1  # rare events are seen more often in more streams
-        stages, is_constrained = self.tuning.stages, len(self.data.unit) > self.n_obj
-        if any(support.softness for support in supports):
-            return stages.bounded_stream_group
-        return stages.constrained_stream_group if is_constrained else stages.stream_group
-
-    def _record(
-        self, U: Array, values: Array, counts: Array | int, stream: Array | int, infeasible: Array
-    ) -> None:
-        self.data.add(U, values, counts, stream)
-        self.data.mark_infeasible(U[infeasible])
-        if self.state is not None and self.state.surrogate.n_revisions != self.data.n_revisions:
-            self.state = self.chosen = self.solutions = None
-
-    def _reseed(self, earlier: Array) -> int:
-        """Leave an earlier run's points and streams, which its seed would bring round again."""
-        seed = int(self.rng.integers(_N_SEEDS))
-        self.rng = np.random.default_rng([seed, zlib.crc32(earlier.tobytes())])
-        self.next_stream = int(self.rng.integers(_N_FIRST_STREAMS))
-        return self.next_stream
-
-    def _take_in(self, prior: Prior) -> None:
-        """Record calls that this run did not ask for. Those with one seed shared a stream."""
-        U = self.cube.place(np.vstack([prior.X, prior.infeasible, prior.failed]))
-        n_without = len(U) - len(prior.X)
-        values = np.pad(
-            self.outputs.columns(prior.values), [(0, n_without), (0, 0)], constant_values=np.nan
-        )
-        first = self._reseed(U)
-        seeds, number = np.unique(prior.seeds, return_inverse=True)
-        is_shared = (prior.seeds >= 0) & (prior.counts == 1) & self.controls_noise
-        stream = np.r_[np.where(is_shared, first + number, -1), np.full(n_without, -1)]
-        self.next_stream = first + len(seeds)
-        infeasible = np.arange(len(prior.infeasible)) + len(prior.X)
-        self._record(U, values, np.r_[prior.counts, np.ones(n_without, int)], stream, infeasible)
-
-    def _learn(self, probes: Array, mutants: Array, *, is_cut: bool = False) -> None:
-        """Fit the models to the observations, if those allow it, and renew the solutions."""
-        data, stages = self.data, self.tuning.stages
-        if self.state is not None:
-            is_closing = self.remaining <= self.schedule.reserve(self.state)
-            retune = is_closing and not self.has_validated  # the answer deserves well-tuned models
-            self.state = update(self.state, probes, mutants, self.rng, retune=retune)
-        else:
-            enough = stages.least_points_if_cut if is_cut else min(stages.least_points, len(data.U))
-            if not (data.dof.any() and np.count_nonzero(data.n) >= enough):
-                return
-            setting = Setting(
-                self.cube, Embedding(self.space), self.outputs, self.n_obj, self.tuning
-            )
-            usual = stages.n_initial + stages.n_initial_pairs + self.cube.n_var
-            self.state = digest(first_state(setting, self.rng), usual, self.rng)
-        lacking = census(self.cube, data, stages)
-        self.finished = lacking is not None and not len(lacking.U)
-        choose = exact_solutions if self.finished else current_solutions
-        self.solutions = choose(self.state, self.n_solutions)
-
-    def _confirm(self, state: State, chosen: Estimates, owner: Array, values: Array) -> Estimates:
-        good = self.data.gave_values(len(values))
-        if not good.any():
-            return current_solutions(state, self.n_solutions)
-        values, tuning = self.data.standardise(values[good]), self.tuning.reporting
-        solutions = confirmed(state, chosen, owner[good], values)
-        if state.surrogate.noise.is_present or state.surrogate.may_fail:
-            return kept_nondominated(chosen, solutions, self.n_obj, tuning)
-        return best_cover(state, solutions, self.n_solutions)  # exact values cannot flatter
-
-    def _warn(self) -> None:
-        surrogate = None if self.state is None else self.state.surrogate
-        for complaint in complaints(self.outputs, surrogate, self.n_obj):
-            warn(*complaint)
-
-
-def shared_equally(U: Array, budget: int) -> Batch:
-    """Share the budget among the points, or among the first if it is short."""
-    U = U[:budget]
-    return Batch(U, share_out(budget, len(U)), probes=U, mutants=U[:0])
+    def _pool(self, state: State) -> Estimates:
+        """Return the points that may be solutions. Untried ones count only if they are needed."""
+        has_tried_enough = self.schedule.closing_size() >= self.n_solutions
+        if self.finished or (self.is_closing and (has_tried_enough or is_refuted(state))):
+            return state.observed
+        if self.remaining > 0:
+            return state.cautious | state.observed[: tuning.POPULATION]
+        return polished(state, self.n_solutions, self.rng) | state.observed[: tuning.POPULATION]

@@ -8,6 +8,7 @@ from mosimopt.core.parameters import Rule, integer
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Request, Search
 from mosimopt.core.types import Array
+from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.starts import Startable
 
@@ -19,6 +20,7 @@ class Replicating(Optimizer):
     n_replications: int = 1
 
     _rules: ClassVar[Mapping[str, Rule]] = {"n_replications": integer(1)}
+    _abilities: ClassVar[Abilities] = Abilities(deterministic={"n_replications": 1})
 
     def _least_evals(self, schema: Schema) -> int:
         return self.n_replications
@@ -40,6 +42,8 @@ class ReplicatingSearch(Search):
         self.n_replications = n_replications
 
     def replicate(self, X: Array) -> Request | None:
+        if self.schema.deterministic:  # repeats are free, so only the driver can tell what fits
+            return Request(X)
         affordable = int(min(len(X), self.remaining / self.n_replications))
         if affordable == 0:
             self.stop_reason = "max_evals"

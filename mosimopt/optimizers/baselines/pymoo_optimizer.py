@@ -221,7 +221,7 @@ class PymooSearch(ReplicatingSearch):
         algorithm = self._algorithm
         # The evaluator finds nothing left to do, but may attach settings or call back.
         algorithm.evaluator.eval(self._problem, individuals, skip_already_evaluated=True)
-        algorithm.evaluator.n_eval += len(individuals)
+        algorithm.evaluator.n_eval = self.ledger.n_evals // self.n_replications
         generation = algorithm.n_iter
         with self._own_randomness():
             algorithm.tell(infills=self._asked)

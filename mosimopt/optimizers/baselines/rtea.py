@@ -11,6 +11,7 @@ from mosimopt.core.ledger import Ledger
 from mosimopt.core.parameters import Rule, integer, number
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array
+from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.starts import Startable
 
 _CROSSOVER_INDEX = 20  # how close simulated binary crossover stays to a parent
@@ -79,6 +80,7 @@ class RTEA(Startable):
         "mutation_scale": number(0),
         "refinement": number(0, 1, "[)"),
     }
+    _abilities: ClassVar[Abilities] = Abilities(deterministic=None)
 
     def _search(self, context: Context) -> Search:
         return _RollingTide(context, self)

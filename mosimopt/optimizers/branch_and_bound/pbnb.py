@@ -82,7 +82,9 @@ class PBnB(BranchAndBound):
         "error_schedule": one_of("halved", "fixed"),
         "n_replications": integer(1, 10**6) | NONE,
     }
-    _abilities: ClassVar[Abilities] = Abilities(max_objectives=1, design_sets=False)
+    _abilities: ClassVar[Abilities] = Abilities(
+        max_objectives=1, design_sets=False, deterministic={"n_replications": 1}
+    )
 
     def _check_problem(self, schema: Schema) -> None:
         super()._check_problem(schema)

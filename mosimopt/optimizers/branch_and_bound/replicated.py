@@ -83,7 +83,9 @@ class ReplicatedMOPBnB(BranchAndBound):
         "n_replications": integer(1, 10**9),
         "max_replications": integer(1, 10**9),
     }
-    _abilities: ClassVar[Abilities] = Abilities(design_sets=False)
+    _abilities: ClassVar[Abilities] = Abilities(
+        design_sets=False, deterministic={"n_replications": 1}
+    )
 
     def _check_problem(self, schema: Schema) -> None:
         super()._check_problem(schema)

@@ -98,7 +98,7 @@ class SingleObservationMOPBnB(BranchAndBound):
         "pruned_sampling": one_of("volume", "per_box"),
         "average": BOOLEAN,
     }
-    _abilities: ClassVar[Abilities] = Abilities(design_sets=False)
+    _abilities: ClassVar[Abilities] = Abilities(design_sets=False, deterministic={"average": False})
 
     def _search(self, context: Context) -> Search:
         return SingleObservationSearch(context, self)

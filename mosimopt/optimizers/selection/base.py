@@ -14,6 +14,7 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.table import Table
 from mosimopt.core.types import Array
+from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.optimizers.selection import candidates
 from mosimopt.optimizers.selection.verdict import Verdict
@@ -43,10 +44,12 @@ class Selector(Optimizer):
         "target_probability": number(0, 0.999, "(]") | NONE,
         "indifference": candidates.INDIFFERENCE,
     }
+    _abilities: ClassVar[Abilities] = Abilities(deterministic=None)
 
     def _check_problem(self, schema: Schema) -> None:
         name = type(self).__name__
-        candidates.list_designs(schema.space, name)
+        if not schema.deterministic:  # listing the designs would be no way out
+            candidates.list_designs(schema.space, name)
         super()._check_problem(schema)
         candidates.margins(self.indifference, schema.n_obj, name)
 

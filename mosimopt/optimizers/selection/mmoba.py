@@ -63,7 +63,7 @@ class MMOBA(Selector):
     look_ahead: int = 10
 
     _rules: ClassVar[Mapping[str, Rule]] = {"look_ahead": integer(1, 10**9)}
-    _abilities: ClassVar[Abilities] = Abilities(max_objectives=5)
+    _abilities: ClassVar[Abilities] = Abilities(max_objectives=5, deterministic=None)
 
     def _search(self, context: Context) -> Search:
         return MyopicSelection(context, self)

@@ -119,6 +119,7 @@ class SAATrustRegion(Optimizer):
         constraints=False,
         rules=False,
         design_sets=False,
+        deterministic={"sample_size": 1},
     )
 
     def _check_problem(self, schema: Schema) -> None:
@@ -134,7 +135,7 @@ class SAATrustRegion(Optimizer):
         return size_at(self.sample_size, 1) * (1 + design_size(schema.space.n_var) + 3)
 
     def _search(self, context: Context) -> Search:
-        if not context.controls_noise:
+        if not (context.controls_noise or context.schema.deterministic):
             warn(
                 "SAATrustRegion relies on common random numbers, but this problem gives no control "
                 "of its noise, so replications are independent and the models may fit noise. Use a "

@@ -1,6 +1,7 @@
 """Whole runs, on problems whose answers are known."""
 
 import functools
+import itertools
 import warnings
 
 import numpy as np
@@ -57,8 +58,8 @@ def test_the_regions_hold_the_pareto_set_and_little_else():
 
 def test_the_last_replications_share_no_stream():
     seeds = usual().observations["seed"]
-    assert seeds[:-12].duplicated().any()
-    assert not seeds.duplicated(keep=False)[-12:].any()
+    assert seeds[:-10].duplicated().any()
+    assert not seeds.duplicated(keep=False)[-10:].any()
 
 
 def test_the_result_does_not_depend_on_units():
@@ -168,7 +169,38 @@ def test_a_tiny_budget_still_gives_an_answer(max_evals):
 def test_batches_of_the_search_are_at_least_the_given_size():
     result = fit(SimulationProblem(noisy_bowls, BOX, 2), 140, min_batch_size=40, n_solutions=5)
     sizes = np.diff([0, *(entry.n_evals for entry in result.history)])
-    assert len(sizes) == 5 and (sizes[:3] >= 40).all()
+    assert sizes.tolist() == [40, 60, 40]
+
+
+def test_one_corrupt_reading_is_named_and_left_out():
+    calls = itertools.count(1)
+
+    def simulator(x, rng):
+        return [-5, -5] if next(calls) == 14 else bowls(x) + rng.normal(0, 0.02, 2)
+
+    with pytest.warns(UserWarning, match="Call number 14 .* gave -5 for 'f1'"):
+        result = fit(SimulationProblem(simulator, BOX, 2), 60, n_solutions=8)
+    assert len(result.X) == 8 and np.abs(result.F - bowls(result.X.T).T).max() < 0.1
+
+
+def test_it_says_how_few_streams_its_calls_shared():
+    n_streams = usual().observations["seed"].nunique()
+    assert f"150 calls shared {n_streams} random streams" in " ".join(str(usual()).split())
+
+
+def test_listed_designs_are_modelled_by_their_variables():
+    designs = np.random.default_rng(0).uniform(*np.transpose(BOX), (500, 2))
+    problem = SimulationProblem(lambda x, rng: [rng.normal(bowls(x)[0], 0.005)], BOX, 1)
+    (row,) = fit(DesignSet(problem, designs), 40).indices
+    assert row in np.argsort(bowls(designs.T)[0])[:3]
+
+
+@pytest.mark.parametrize("asynchronous", [False, True])
+@pytest.mark.parametrize(("deterministic", "most_repeats"), [(True, 0), (False, 2)])
+def test_without_noise_hardly_a_call_is_repeated(deterministic, most_repeats, asynchronous):
+    problem = SimulationProblem(lambda x, _: bowls(x), BOX, 2, deterministic=deterministic)
+    calls = fit(problem, 60, asynchronous=asynchronous).observations
+    assert len(calls) == 60 and calls.duplicated(["x1", "x2"]).sum() <= most_repeats
 
 
 def test_a_warm_start_carries_on_without_repeating_its_replications():

@@ -237,12 +237,24 @@ def test_one_crash_in_mid_run_is_named_and_spoils_nothing():
     assert len(result.X) >= 5 and np.abs(result.F.sum(axis=1) - 1).max() < 0.3
 
 
-def test_models_that_the_validation_refutes_do_not_pick_the_answer():
-    """On WFG9 the models imagine a front far ahead of any that exists."""
-    problem = build("wfg9", 0)
-    result = AdaptiveParetoSearch(max_evals=700, random_state=0).fit(problem).result_
-    searched = result.observations.iloc[: int(0.92 * 700), : problem.n_var].to_numpy()
-    assert (result.X[:, None] == searched).all(axis=2).any(axis=1).all()
+def test_a_front_that_the_models_imagine_gets_wide_error_bars():
+    """On WFG9 the models are apt to see a front ahead of any that exists."""
+    covered = []
+    for seed in range(3):
+        problem = build("wfg9", seed)
+        result = fit(problem, 300, random_state=seed)
+        covered.append(np.mean(np.abs(result.F - problem.expected(result.X)) < 3 * result.F_se))
+    assert np.mean(covered) > 0.9
+
+
+def test_a_huge_loss_that_strikes_at_random_is_no_penalty():
+    def simulator(x, rng):
+        return slope(x, rng) + np.array([0, 1e5]) * (rng.random() < 0.15)
+
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*no signal above the noise")
+        result = fit(SimulationProblem(simulator, SQUARE, 2), 200)
+    assert (np.abs(result.F[:, 1] - 1.5e4) < 4 * result.F_se[:, 1]).all()
 
 
 def test_an_event_that_never_came_is_not_taken_for_impossible():

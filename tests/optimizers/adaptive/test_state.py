@@ -1,11 +1,8 @@
 """How a batch updates what the search knows."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from mosimopt import AdaptiveParetoSearch
-from mosimopt.optimizers.adaptive.state import _focus
 from mosimopt.problems import SimulationProblem
 
 
@@ -20,13 +17,3 @@ def test_a_constraint_that_is_constant_at_first_keeps_its_limit():
     )
     assert len(result.X) >= 5
     assert 0.15 <= np.median(result.X[:, 1:].sum(axis=1)) < 0.25
-
-
-def test_points_that_are_all_far_from_feasible_have_fallen_off_no_cliff():
-    problem = SimulationProblem(lambda x, rng: rng.normal([x[0], -x[0], -1], 0.1), [(0, 1)], 2, 1)
-    driver = AdaptiveParetoSearch(max_evals=40, random_state=0)._driver(problem)
-    driver.run()
-    state = driver.search.state
-    observed = state.surrogate.absorb(state.data.U[:0]).observed  # with the confirmation's points
-    far = replace(observed, mean=np.add(observed.mean, [0, 0, 1e6]))
-    assert len(_focus(state, state.criterion, far, observed.mean, None).rows) == len(observed)

@@ -10,7 +10,6 @@ import pytest
 from benchmarks.speed.asynchronous import on_a_virtual_clock
 from mosimopt import AdaptiveParetoSearch, read_journal
 from mosimopt.metrics import FrontError
-from mosimopt.optimizers.adaptive.acquisition import _left_to_learn
 from mosimopt.problems import AdditiveNoise, FonsecaFleming, SimulationProblem
 from mosimopt.variables import Integer
 
@@ -84,15 +83,6 @@ def test_it_resumes_without_losing_or_repeating_a_call(tmp_path):
     assert second.n_evals == len(read_journal(path)) == 200
     assert set(first.observations["seed"]) <= set(second.observations["seed"])
     assert search().fit(PROBLEM, journal=path).result_.n_evals == len(read_journal(path)) == 200
-
-
-def test_pending_calls_leave_less_to_learn_near_them():
-    driver = search(max_evals=60)._driver(PROBLEM)
-    driver.run()
-    state = driver.search.state
-    points = state.surrogate(np.array([[0.5, 0.5], [0.02, 0.98]]))
-    near, far = _left_to_learn(state, points, np.tile([0.5, 0.5], (30, 1)))
-    assert near < 0.5 < 0.8 < far
 
 
 @pytest.mark.filterwarnings("ignore")

@@ -1,0 +1,49 @@
+"""What models make of calls that any optimizer has made, where designs have few calls each."""
+
+import numpy as np
+
+from mosimopt.core.calls import Prior
+from mosimopt.core.dominance import best_rows
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+from mosimopt.driver.abilities import RECOMMENDED
+from mosimopt.models.diagnostics import unseen_events
+from mosimopt.models.linalg import one_thread
+from mosimopt.models.response import Response, observations_of
+from mosimopt.statistics.description import Description
+
+#: With so many calls at most designs, their own means serve as well as a model's.
+_ENOUGH_CALLS = 5
+#: Fewer designs than this teach a model too little.
+_LEAST_FOR_MODEL = 20
+
+
+def needs_model(n: Array) -> bool:
+    """Whether a model can say more than the means of designs with so many calls."""
+    return bool(np.count_nonzero(n) >= _LEAST_FOR_MODEL and np.median(n[n > 0]) < _ENOUGH_CALLS)
+
+
+def modelled_outputs(
+    schema: Schema, prior: Prior, X: Array, controls_noise: bool
+) -> tuple[Array, Array, Array] | None:
+    """Return the outputs at ``X`` in the user's signs, their errors, and the noise of one call.
+
+    The last two are deviations. ``None`` means that the problem allows no model.
+    """
+    try:
+        RECOMMENDED.check("A model", schema)
+    except ValueError:
+        return None
+    space, seeds = schema.space, np.where(controls_noise, prior.seeds, -1)
+    centres = prior.X[best_rows(schema.to_values(prior.values), schema.n_obj)]
+    mean, se, noise = np.zeros((3, len(X), len(schema.outputs)))
+    for k in np.flatnonzero(~schema.is_exact):
+        description = Description.declared_in(schema, [schema.outputs[k]])
+        values = prior.values[:, k] * schema.signs[k]
+        data = observations_of(space, prior.X, values, prior.counts, seeds, description.declared)
+        with one_thread():
+            mean[:, k], se[:, k], noise[:, k] = Response(space, data, centres).predict(X)
+        mean[:, k] = np.clip(mean[:, k], *description.given(data.usable("values")).ends)
+        se[:, k] = np.maximum(se[:, k], unseen_events(data, np.ones(1)) / 2)
+    exact = schema.with_formulas(mean * schema.signs, schema.formula_values(X))
+    return exact * schema.signs, se, noise

@@ -1,0 +1,49 @@
+"""What the driver knows of an answer's designs better than any search does."""
+
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from mosimopt.core.ledger import Ledger
+from mosimopt.core.schema import Schema
+from mosimopt.core.search import Answer
+from mosimopt.core.space import DesignSpace
+from mosimopt.core.types import Array
+
+
+def with_known(answer: Answer, schema: Schema, ledger: Ledger) -> Answer:
+    """Return an answer with its rows in a list of designs, and with any exact values."""
+    if answer.designs is not None:
+        answer = replace(answer, designs=with_known(answer.designs, schema, ledger))
+    if isinstance(schema.space, DesignSpace):
+        answer = replace(answer, indices=_rows_in_list(answer, schema.space))
+    return _exact(answer, ledger) if schema.deterministic else answer
+
+
+def _rows_in_list(answer: Answer, space: DesignSpace) -> Array:
+    """Return each solution's row. The repeats of a design take the rows of its duplicates in turn.
+
+    Numbers that the answer brings are kept if they are right for this list.
+    """
+    levels, given, level_of = answer.X[:, 0].astype(int), answer.indices, space.level_of
+    if given is not None and (given < len(level_of)).all() and (level_of[given] == levels).all():
+        return given
+    seen: Counter[int] = Counter()
+    rows = np.empty(len(levels), dtype=int)
+    for i, level in enumerate(levels.tolist()):
+        listed = np.flatnonzero(level_of == level)
+        rows[i] = listed[seen[level] % len(listed)]
+        seen[level] += 1
+    return rows
+
+
+def _exact(answer: Answer, ledger: Ledger) -> Answer:
+    """Give the designs that were simulated their own values, without error or doubt."""
+    ids = ledger.find(answer.X)
+    is_exact = ids >= 0
+    is_exact[is_exact] = ~np.isnan(ledger.mean[ids[is_exact], 0])
+    mean, se = np.array(answer.mean), np.array(answer.se)
+    mean[is_exact], se[is_exact] = ledger.mean[ids[is_exact]], 0.0
+    in_doubt = None if answer.in_doubt is None else answer.in_doubt & ~is_exact
+    return replace(answer, mean=mean, se=se, in_doubt=in_doubt)

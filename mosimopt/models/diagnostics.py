@@ -1,0 +1,46 @@
+"""Where the data are too thin for a model's error bars."""
+
+import numpy as np
+
+from mosimopt.core.types import TINY, Array
+from mosimopt.models.mean import MeanModel
+from mosimopt.models.observations import Observations
+from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
+
+
+def without_events(data: Observations, signs: Array) -> Array:
+    """Mark the outputs that were 0 in every call, or 1, as rare events would be."""
+    values = data.usable("values") * signs
+    return np.asarray((values == 0).all(axis=0) | (values == 1).all(axis=0))
+
+
+def unseen_events(data: Observations, signs: Array) -> Array:
+    """Return how far rare events could move each mean, where too few were seen to model them.
+
+    That is so for an output with two values, one of them rare, or with only 0 or only 1.
+    """
+    size, design = 1.0 * without_events(data, signs), data.usable("design")
+    for k, column in enumerate(data.usable("values").T):
+        values, counts = np.unique(column, return_counts=True)
+        if len(values) == 2 and counts.min() < LEAST_EVENTS <= counts.max():
+            events = np.bincount(design[column == values[counts.argmin()]], minlength=len(data.n))
+            size[k] = np.ptp(values) * (not ((events == data.n) & (data.n > 1)).any())
+    return size * unseen_rate(data.n_streams, USUAL_ALPHA)
+
+
+def rests_on_extremes(model: MeanModel) -> bool:
+    """Whether the noise is as skewed as too few equal events would make it."""
+    return len(model.task.calls.values) < LEAST_EVENTS * model.skewness**2
+
+
+def spans_magnitudes(data: Observations) -> Array:
+    """Mark the outputs of one sign whose replications at one design differ by orders of size.
+
+    The rare large values then hold nearly all of the mean.
+    """
+    values, rows = data.calls["values"], np.flatnonzero(data.n > 0)
+    has_one_sign = np.ptp(np.sign(data.usable("values")), axis=0) == 0
+    for k in np.flatnonzero(has_one_sign):
+        logs = data.replications(rows, np.log(np.abs(values[:, k]) + TINY), data.has_values)
+        has_one_sign[k] = np.sqrt(logs.moments.squares.sum() / max(logs.dof.sum(), 1)) > 2
+    return np.asarray(has_one_sign)

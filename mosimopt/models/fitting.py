@@ -1,0 +1,145 @@
+"""Fitting the model of one output's mean, by iteratively reweighted least squares."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosimopt.core.types import Array
+from mosimopt.models.anchors import anchors
+from mosimopt.models.calibration import squared_bias
+from mosimopt.models.common_streams import StreamEffects, stream_effects
+from mosimopt.models.gaussian_process import GaussianProcess, Posterior, TrainingData
+from mosimopt.models.hyperparameters import Hyperprior
+from mosimopt.models.likelihood import tune
+from mosimopt.models.link import Link, bounded_link, compressing_links
+from mosimopt.models.mean import Choice, MeanModel, Task
+from mosimopt.models.noise import IS_FLAT, VarianceFunction
+from mosimopt.models.observations import Index, Moments
+from mosimopt.models.trend import Trend
+
+#: A fit from nothing alternates this often between tuning and linearising the link.
+N_ROUNDS = 3
+#: A link must gain this much log likelihood for each design to be allowed to compress.
+_COMPRESSION_PRICE = 0.1
+#: Links are compared on at most this many designs.
+_MAX_FOR_LINKS = 100
+#: Designs within this distance are all of interest.
+_NEAR = 0.05
+
+
+def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
+    """Return a model of the calls. That of earlier calls, if there is one, is carried on."""
+    bounded = bounded_link(task.calls, task.limits)
+    if previous is not None and _kind(previous.link, previous.task) == _kind(bounded, task):
+        return _refit(task, bounded, previous, retune=retune)
+    moments = task.calls.moments
+    start = 0.5 * (moments.mean + moments.mean.mean()) if bounded.is_bounded else moments.mean
+    data = _Anchored(task, moments, bounded.inside(start), is_held_out=False)
+    model = data.model(*data.tuned(bounded, None))
+    for _ in range(N_ROUNDS - 1):
+        model = _refit(task, bounded, model, retune=True)
+    return model
+
+
+def _kind(link: Link, task: Task) -> tuple[float, float, bool, bool]:
+    return link.low, link.high, task.is_noisy, bool(np.ptp(task.calls.values))
+
+
+def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> MeanModel:
+    """Make one step, in which each design is seen through what the others predicted for it."""
+    calls, link, streams = task.calls, previous.link, StreamEffects()
+    latent, variance = previous.held_out(calls.U, task.distance)
+    # A wild extrapolation would pass for a residual, and feed back through the streams' effects.
+    latent = np.clip(latent, *link.latent(np.array([calls.values.min(), calls.values.max()])))
+    expected, moments, anchor = link.mean(latent), calls.moments, calls.moments.mean
+    slope = link.slope(expected)
+    if task.is_noisy or bounded.is_bounded:
+        anchor = anchors(link, previous.noise, latent, variance, calls)
+    if task.is_noisy and (calls.stream >= 0).any() and bounded.high - bounded.low == np.inf:
+        at, terms = calls.design, previous.variance_function.terms(expected) * slope[:, None] ** 2
+        residual, error = calls.values - expected[at], variance * slope**2
+        streams = stream_effects(calls.stream, residual, terms[at], error[at])
+        moments = calls.pool(calls.values - streams.effect, calls.counts * streams.weight)
+    anchor = bounded.inside(np.clip(anchor, calls.values.min(), calls.values.max()))
+    data, parts = _Anchored(task, moments, anchor), previous.parts
+    model = data.model(*(data.tuned(bounded, previous) if retune else parts))
+    is_new = previous.index.find(calls.U) < 0
+    is_new &= task.distance <= np.median(np.r_[task.distance[is_new], 0]) + _NEAR
+    miss, total = (
+        (moments.mean - expected) / slope,
+        variance + previous.noise(expected) / moments.weight,
+    )
+    return replace(model, streams=streams, squared_bias=squared_bias(miss[is_new], total[is_new]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Anchored:
+    """A task's designs, with their observed moments and their anchors."""
+
+    task: Task
+    moments: Moments
+    anchor: Array
+    #: Otherwise the anchors are the designs' own means, and the noise must not depend on them.
+    is_held_out: bool = True
+
+    def model(
+        self, choice: Choice, function: VarianceFunction, prior: GaussianProcess
+    ) -> MeanModel:
+        posterior = Posterior(prior, self._linearised(function, prior.trend, slice(None)))
+        return MeanModel(self.task, choice, function, posterior, Index(self.task.calls.U))
+
+    def tuned(
+        self, bounded: Link, previous: MeanModel | None
+    ) -> tuple[Choice, VarianceFunction, GaussianProcess]:
+        """Tune the prior. The link is chosen anew if the calls have doubled, or are the same."""
+        near, n = slice(self.task.n_tuned), len(self.task.calls.values)
+        links = compressing_links(bounded, self.task.calls.moments.mean[near], self.task.limits)
+        choice, start = Choice(-1, n), None
+        if previous is not None:
+            choice, start = previous.choice, previous.posterior.prior.hyperparameters
+        if not (choice.n_calls < n < 2 * choice.n_calls and choice.number < len(links)):
+            losses, priors = zip(*map(self._tried, links), strict=True)
+            best = int(np.argmin(losses))
+            start = start if best == choice.number else priors[best].hyperparameters
+            choice = Choice(best, n)
+        assert start is not None
+        function, prior = self._untuned(links[choice.number])
+        data = self._linearised(function, prior.trend, near)
+        return choice, function, tune(replace(prior, hyperparameters=start), data)[0]
+
+    def _tried(self, link: Link) -> tuple[float, GaussianProcess]:
+        """Return a link's loss on the output's own scale (Snelson et al. 2004), and its prior."""
+        n = min(len(self.anchor), self.task.n_tuned)
+        function, prior = self._untuned(link)
+        few = slice(0, n, -(-n // _MAX_FOR_LINKS))
+        prior, loss = tune(prior, data := self._linearised(function, prior.trend, few))
+        jacobian = (1 + data.dof) @ np.log(link.slope(self.anchor[few]))
+        return loss + jacobian + _COMPRESSION_PRICE * len(data.y) * link.is_compressed, prior
+
+    def _untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
+        task, anchor = self.task, self.anchor[: self.task.n_tuned]
+        function = VarianceFunction.over(link, anchor, task.is_noisy & (IS_FLAT | self.is_held_out))
+        latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
+        trend = Trend(task.embedding, E, latent)
+        spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))
+        start = Hyperprior(trend.n_var, len(function.usual)).mean
+        return function, GaussianProcess(trend, start, max(spread, 2 * link.softness) or 1.0)
+
+    def _linearised(self, function: VarianceFunction, trend: Trend, rows: slice) -> TrainingData:
+        """Return some observed means on the tangents of the link at their anchors.
+
+        To first order, their expectation is the latent value of the true mean, whatever the noise.
+        """
+        task, anchor = self.task, self.anchor[rows]
+        weight, mean, squares = (moment[rows] for moment in self.moments)
+        slope = function.link.slope(anchor)
+        return TrainingData(
+            trend.inputs(task.embedding(task.calls.U[rows])),
+            y=function.link.latent(anchor) + (mean - anchor) / slope,
+            distance=task.distance[rows],
+            known_noise=function.known(anchor),
+            noise_terms=function.terms(anchor),
+            weight=weight,
+            squares=squares / slope**2 * task.is_noisy,
+            dof=task.calls.dof[rows] * task.is_noisy,
+        )

@@ -1,0 +1,87 @@
+"""The whole model of one output, fitted without a search."""
+
+import numpy as np
+import pytest
+from scipy import special
+
+from mosimopt.core.space import Space
+from mosimopt.core.variable import Variable
+from mosimopt.models.calibration import local_inflation, squared_bias
+from mosimopt.models.response import Response, observations_of
+
+SPACE = Space([Variable(name, "real", 0, 1) for name in "ab"], named=True)
+NEW = np.random.default_rng(1).random((200, 2))
+
+
+def fitted(simulate, n=300, seed=0):
+    """A model of ``n`` scattered calls, none of which is repeated."""
+    rng, unbounded = np.random.default_rng(seed), np.array([[-np.inf], [np.inf]])
+    X = rng.random((n, 2))
+    values = 1.0 * simulate(X, rng)
+    data = observations_of(SPACE, X, values, np.ones(n, int), np.full(n, -1), unbounded)
+    return Response(SPACE, data, X)
+
+
+def wave(X):
+    return np.sin(4 * X[:, 0]) + X[:, 1] ** 2
+
+
+def test_it_beats_a_replication_and_knows_its_error_and_the_noise():
+    response = fitted(lambda X, rng: rng.normal(wave(X), 0.2))
+    mean, se, noise = response.predict(NEW)
+    assert np.sqrt(np.mean((mean - wave(NEW)) ** 2)) < 0.2 / 2
+    assert 1 / 3 < np.sqrt(np.mean(((mean - wave(NEW)) / se) ** 2)) < 2
+    assert abs(np.log(np.median(noise) / 0.2)) < 4 * np.sqrt(0.5 / 300)
+    assert response.model.has_signal()
+
+
+def test_noise_alone_is_no_signal():
+    assert not fitted(lambda X, rng: rng.normal(size=len(X))).model.has_signal()
+
+
+def test_it_learns_uneven_noise_without_replications():
+    response = fitted(lambda X, rng: (1 + 9 * X[:, 0]) * rng.normal(1, 0.1, len(X)))
+    _, _, noise = response.predict(np.array([[0.1, 0.5], [0.9, 0.5]]))
+    np.testing.assert_allclose(noise, [0.19, 0.91], rtol=0.3)
+
+
+def test_under_skewed_noise_it_estimates_the_mean_and_not_the_median():
+    def truth(X):
+        return np.exp(5 * X[:, 0])
+
+    response = fitted(lambda X, rng: truth(X) * rng.lognormal(-0.32, 0.8, len(X)), n=600)
+    bias = np.mean(np.log(response.predict(NEW)[0] / truth(NEW)))
+    assert abs(bias) < 4 * 0.95 / np.sqrt(600)  # the median is 0.32 lower
+
+
+def test_a_rare_loss_counts_in_the_mean():
+    def simulate(X, rng):
+        return rng.normal(100 + 100 * X[:, 0], 3) + 200 * (rng.random(len(X)) < 0.05)
+
+    mean, se = np.mean([fitted(simulate, seed=seed).predict(NEW)[:2] for seed in range(4)], axis=0)
+    bias = np.mean(mean - 110 - 100 * NEW[:, 0])
+    assert abs(bias) < 4 * 44 / np.sqrt(4 * 300)  # leaving the losses out would give -10
+    assert np.median(se) > 44 / np.sqrt(300)
+
+
+def test_a_chance_is_learned_from_yes_or_no():
+    def truth(X):
+        return special.expit(8 * X[:, 0] - 5)
+
+    mean, se, _ = fitted(lambda X, rng: rng.random(len(X)) < truth(X), n=600).predict(NEW)
+    assert mean.min() > 0 and mean.max() < 1 and np.abs(mean - truth(NEW)).mean() < 0.05
+    assert np.mean(np.abs(mean - truth(NEW)) < 3 * se) > 0.9
+
+
+@pytest.mark.parametrize("factor", [1, 20])
+def test_the_inflation_finds_where_a_variance_is_understated(factor):
+    rng, designs = np.random.default_rng(0), np.linspace(0, 1, 2000)[:, None]
+    miss = rng.normal(0, np.sqrt(0.1 + np.where(designs[:, 0] > 0.5, factor, 1)))
+    trials = np.column_stack([miss, np.ones(2000), np.full(2000, 0.1)])
+    left, right = np.split(local_inflation(designs[::20], designs, trials), 2)
+    assert np.median(left) == 1 and factor / 2 < np.median(right) < 1.5 * factor
+
+
+def test_the_squared_bias_is_what_noise_does_not_explain():
+    assert squared_bias(np.array([3.0, 5.0]), np.array([2.0, 2.0])) == pytest.approx(4**2 - 1)
+    assert squared_bias(np.array([-1.0, 2.0]), np.array([2.0, 2.0])) == 0

@@ -1,0 +1,80 @@
+"""The acquisition function, and new designs on demand."""
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from mosimopt import AdaptiveParetoSearch
+from mosimopt.core.schema import read_schema
+from mosimopt.optimizers.adaptive.acquisition import Acquisition
+from mosimopt.optimizers.adaptive.cube import Cube
+from mosimopt.optimizers.adaptive.outputs import Outputs
+from mosimopt.optimizers.adaptive.proposals import propose
+from mosimopt.optimizers.adaptive.state import learn
+from mosimopt.optimizers.adaptive.streams import Streams
+from mosimopt.problems import AdditiveNoise, FonsecaFleming, SimulationProblem
+from mosimopt.variables import Choice, Integer, Real
+
+
+def test_pending_calls_leave_less_to_learn_by_the_laws_of_a_normal_belief():
+    search = AdaptiveParetoSearch(max_evals=60, random_state=0)
+    driver = search._driver(AdditiveNoise(FonsecaFleming(), 0.05))
+    driver.run()
+    state, U = driver.search.state, driver.search.state.optimistic.U
+    singly, at_once = (
+        Acquisition(state.criterion, state.cautious, U, n, np.random.default_rng(1)) for n in (1, 8)
+    )
+    before = singly.worth()
+    best = before[: len(state.cautious)].argmax()
+    for _ in range(8):
+        singly.expect(best)
+    at_once.expect(best)
+    assert singly.worth()[best] < before[best] / 2
+    np.testing.assert_allclose(singly._variance, at_once._variance, rtol=0.02)
+
+
+def with_data(variables, n_calls, rng, held=None, rules=None):
+    """The outputs and the state after some scattered calls."""
+    schema = read_schema(SimulationProblem(None, variables, 2, rules=rules))
+    cube = Cube(schema.space, np.empty((0, schema.space.n_var)))
+    outputs, U = Outputs(schema, cube), cube.scatter(n_calls, rng)
+    outputs.data.add(U, rng.normal(np.c_[U.sum(axis=1), (1 - U[:, 0]) ** 2], 0.02))
+    if held is not None:
+        cube.held[1] = held
+    return outputs, learn(outputs, None, rng, retune=True)
+
+
+@settings(max_examples=10, deadline=None)
+@given(st.integers(0, 10**6), st.sampled_from([0, 2, 25]), st.integers(1, 70), st.booleans())
+def test_exactly_n_new_designs_keep_a_held_variable_and_the_rules(seed, n_calls, n, has_rule):
+    variables = {
+        "a": Real(bounds=(0, 1)),
+        "b": Real(bounds=(0, 1)),
+        "c": Choice(options=list("xyz")),
+    }
+    rng, rules = np.random.default_rng(seed), ["a + b <= 1.2"] if has_rule else None
+    outputs, state = with_data(variables, n_calls, rng, 0.7, rules)
+    pending = propose(outputs, state, 3, outputs.data.U[:0], rng, are_new=True)
+    U = propose(outputs, state, n, pending, rng, are_new=True)
+    assert len(np.unique(np.vstack([U, pending]), axis=0)) == n + 3
+    assert (U[:, 1] == 0.7).all() and (outputs.data.find(U) < 0).all()
+    assert not has_rule or U[:, 0].max() <= 0.5 + 1e-9
+
+
+@pytest.mark.parametrize("n_calls", [0, 12])
+def test_a_small_space_gives_all_that_it_has_left(n_calls):
+    rng = np.random.default_rng(0)
+    outputs, state = with_data({name: Integer(bounds=(1, 5)) for name in "ab"}, n_calls, rng)
+    U = propose(outputs, state, 40, outputs.data.U[:0], rng, are_new=True)
+    assert (
+        len(np.unique(np.vstack([U, outputs.data.U]), axis=0)) == len(U) + len(outputs.data.U) == 25
+    )
+
+
+@given(st.lists(st.integers(0, 20), min_size=1, max_size=60))
+def test_a_stream_is_shared_by_few_designs_and_never_met_twice(designs):
+    U, streams, rng = np.array(designs, dtype=float)[:, None], Streams(), np.random.default_rng(0)
+    first, second = streams.assign(U, 3, rng), streams.assign(U, 1, rng)
+    assert len(set(zip(designs, first, strict=True))) == len(designs) == len(set(second))
+    assert np.bincount(first).max() <= 4 and second.min() > first.max()
