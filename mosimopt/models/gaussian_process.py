@@ -85,9 +85,10 @@ class GaussianProcess:
 
     def inducing_points(self, data: TrainingData) -> Array:
         """Pick rows of ``E`` by pivoted Cholesky, favouring those that are known precisely."""
-        if len(data.y) <= _MAX_INDUCING:
+        most = int(_MAX_INDUCING * np.clip(len(data.y) / 1000, 1, 2))
+        if len(data.y) <= most:
             return data.inputs.E
-        rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * _MAX_INDUCING).astype(int))
+        rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * most).astype(int))
         Z = data.inputs.E[rows] * self.inverse_lengths
         scatter = self.discrepancy_terms(data.distance).sum(axis=1)
         scatter += self.noise(data.known_noise, data.noise_terms) / data.weight
@@ -95,7 +96,7 @@ class GaussianProcess:
         K = matern(Z, Z) * weight * weight[:, None]
         floor = max(_LEAST_GAIN, JITTER * weight.max() ** 2)
         _, pivots, rank, _ = lapack.dpstrf(K.T, tol=floor, lower=1, overwrite_a=1)
-        return data.inputs.E[rows[pivots[: np.clip(rank, 1, _MAX_INDUCING)] - 1]]
+        return data.inputs.E[rows[pivots[: np.clip(rank, 1, most)] - 1]]
 
 
 @dataclass(frozen=True, eq=False)

@@ -17,8 +17,8 @@ MAX_TUNING_POINTS = 250
 #: Few steps are enough, because each tuning carries on from the last.
 N_STEPS = 12
 _FIRST_STEP, _STEP_GROWTH = 0.3, 1.3
-#: The step in the log length scale with which a much finer kernel is tried.
-_FINER = 1.5
+#: The steps in the log length scale with which much finer kernels are tried.
+_FINER = (1.5, 2.5)
 
 
 def tune(prior: GaussianProcess, data: TrainingData) -> tuple[GaussianProcess, float]:
@@ -48,12 +48,8 @@ def _rivals(h: Hyperparameters, usual: Hyperparameters) -> list[tuple[Hyperparam
 
     Each comes with the log likelihood that it must gain.
     """
-    finer = replace(
-        h,
-        amplitude=max(h.amplitude, h.discrepancy[0]),
-        discrepancy=h.discrepancy - 1,
-        length_scale=h.length_scale - _FINER,
-    )
+    rough = replace(h, amplitude=max(h.amplitude, h.discrepancy[0]), discrepancy=h.discrepancy - 1)
+    finer = [replace(rough, length_scale=h.length_scale - step) for step in _FINER]
     noisier = replace(
         h,
         amplitude=h.amplitude - 2,
@@ -61,7 +57,7 @@ def _rivals(h: Hyperparameters, usual: Hyperparameters) -> list[tuple[Hyperparam
         length_scale=usual.length_scale,
         relative_lengths=usual.relative_lengths,
     )
-    return [(finer, 3), (noisier, 0)]
+    return [*((rival, 3) for rival in finer), (noisier, 0)]
 
 
 def _rprop(

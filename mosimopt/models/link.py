@@ -108,11 +108,6 @@ class Link:
         to_low, to_high = self._to_ends(mean)
         return self.inside(mean) + self.softness * np.log(np.expm1(-to_low) / np.expm1(-to_high))
 
-    def standard_error(self, latent: Array, error: Array) -> Array:
-        """Return the errors of which two reach the far end of each lopsided interval."""
-        ends = np.array([self.mean(latent + side * 2 * error) for side in (-1, 1)])
-        return np.abs(ends - self.mean(latent)).max(axis=0) / 2
-
     def _to_ends(self, mean: Array) -> Array:
         distances = np.array([mean - self.low, self.high - mean]) / self.softness
         return np.clip(distances, _EDGE, _MAX_EXPONENT)

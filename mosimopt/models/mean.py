@@ -143,6 +143,7 @@ class MeanModel:
     def standard_error(self, latent: Array, variance: Array) -> Array:
         """Return the standard errors of the means, for latent values with these variances.
 
+        Under a link an interval is lopsided, and two errors reach its far end.
         Skewed noise widens them by about the Cornish-Fisher term (Johnson 1978), for a mean of
         ``noise / variance`` calls.
         """
@@ -150,7 +151,11 @@ class MeanModel:
         variance = variance * self.posterior.dispersion + self.common_variance(mean)
         noise = self.task.is_noisy * self.raw_noise(mean) / self.link.slope(mean) ** 2
         skewed = abs(self.skewness) * np.sqrt(variance * noise) / (variance + noise + TINY)
-        return self.link.standard_error(latent, np.sqrt(variance) * (1 + _CORNISH_FISHER * skewed))
+        error, values = np.sqrt(variance) * (1 + _CORNISH_FISHER * skewed), self.task.calls.values
+        # A link's tails are not followed beyond the values that were seen.
+        ends = np.array([self.link.mean(latent + side * 2 * error) for side in (-1, 1)])
+        ends = np.clip(ends, np.minimum(values.min(), mean), np.maximum(values.max(), mean))
+        return np.maximum(np.abs(ends - mean).max(axis=0) / 2, error * self.link.slope(mean))
 
     def scores(self, least_variance: float = TINY) -> Array:
         """Return by how many deviations each call misses what the other designs predict."""

@@ -15,7 +15,7 @@ _QUANTUM = 2.0**-30
 #: Standard units are set anew if they prove this many times too large, as after early penalties.
 _COARSEST = 1e4
 #: A model is fitted to at most this many designs.
-_MAX_DESIGNS = 1500
+_MAX_DESIGNS = 2500
 #: About this many of the nearest designs are equally likely to be among them.
 _RANK_OFFSET = 50
 

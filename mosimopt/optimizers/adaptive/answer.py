@@ -26,7 +26,8 @@ def polished(state: State, n: int, rng: Generator) -> Estimates:
     )
     pool = state.cautious | state.observed[: dense // 3]
     for size in np.geomspace(tuning.POPULATION, dense / 2, tuning.N_POLISHING):
-        pool = breed(criterion, criterion.best(pool, int(size), tuning.CAUTION), rng)
+        pool = criterion.best(pool, int(size), tuning.CAUTION)
+        pool |= breed(criterion, pool, rng)
     return pool
 
 

@@ -17,13 +17,21 @@ def log_uniform(low: float, high: float, n: int, rng: Generator) -> Array:
 
 
 def breed(criterion: Criterion, parents: Estimates, rng: Generator) -> Estimates:
-    """Return the parents and as many children, half by variation and half by descent."""
+    """Return a child of each parent, half by variation and half by descent."""
     surrogate, cube = criterion.surrogate, criterion.surrogate.outputs.cube
     descends = (rng.random(len(parents)) < 0.5) & bool(len(cube.ordered))
-    U = vary(cube, parents.U[~descends], parents.U, rng)
+    U = parents.U.copy()
+    U[~descends] = vary(cube, U[~descends], parents.U, rng)
     if descends.any():
-        U = np.vstack([U, descend(criterion, parents[descends], rng)])
-    return parents | surrogate(U)
+        U[descends] = descend(criterion, parents[descends], rng)
+    return surrogate(U)
+
+
+def restarted(criterion: Criterion, restarts: Estimates, front: Estimates, rng: Generator) -> Estimates:
+    """Return each point or its child, whichever is less far behind the front."""
+    both = restarts + breed(criterion, restarts, rng)
+    behind = criterion.behind(both, front).reshape(2, -1)
+    return both[np.arange(len(restarts)) + len(restarts) * (behind[1] <= behind[0])]
 
 
 def vary(cube: Cube, parents: Array, mates: Array, rng: Generator) -> Array:

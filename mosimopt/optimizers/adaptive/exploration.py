@@ -21,13 +21,38 @@ def explore(state: State, n: int, rng: Generator) -> Array:
     if not size:
         return state.cautious.U[:0]
     lucky = criterion.leaders(surrogate.own_means()).U
-    short = vary(cube, lucky[rng.integers(len(lucky), size=size)], lucky, rng)
+    parents = lucky[rng.integers(len(lucky), size=size)]
+    if tuning.SEEDS:
+        seeds = _seeds(state)
+        parents[::2] = seeds[rng.integers(len(seeds), size=len(parents[::2]))]
+        parents = rng.permutation(parents)
+    short = vary(cube, parents, lucky, rng)
     long = redraw(cube, criterion.leaders(state.cautious).U, size, rng)
     U = np.where(rng.random((size, 1)) < tuning.SHORT_MOVES, short, long)
     if surrogate.may_fail:
         chance = surrogate.means(surrogate(U).latent)[:, -1]
         U = U[np.argsort(rng.random(size) < chance, kind="stable")]
     return U[:n]
+
+
+def _seeds(state):
+    from scipy.spatial.distance import cdist
+    surrogate, criterion = state.surrogate, state.criterion
+    own = surrogate.own_means()
+    if tuning.SEEDS == 'p':
+        z = np.zeros(len(own))
+        for k, model in surrogate.models.items():
+            if k < criterion.n_obj:
+                p = model.posterior
+                z += (p.y - p.held_out) / np.sqrt(p.held_out_variance + p.noise + 1e-30)
+        return own.U[np.argsort(z)[:tuning.NS]]
+    order = np.argsort(criterion.behind(own, state.cautious), kind="stable")[:600]
+    model = surrogate._simulated[0]
+    E = model.task.embedding(own.U[order])
+    front = model.task.embedding(criterion.leaders(state.cautious).U)
+    D = cdist(E, E) + np.triu(np.full((len(E), len(E)), np.inf))
+    far = np.minimum(D.min(axis=1), cdist(E, front).min(axis=1))
+    return own.U[order[np.argsort(-far / (1 + np.arange(len(E)))**tuning.POW)[:tuning.NS]]]
 
 
 def redraw(cube: Cube, parents: Array, n: int, rng: Generator) -> Array:

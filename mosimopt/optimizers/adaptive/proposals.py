@@ -67,8 +67,8 @@ def _acquired(state: State, n: int, pending: Array, rng: Generator, *, are_new: 
     maturity = min(data.n_calls / tuning.MATURE_CALLS, 1)
     n -= int(tuning.EXPLORATION * maturity * n + rng.random())
     n_picks = n if are_new else min(n, tuning.MAX_PICKS)
-    parents = state.cautious | state.optimistic | state.observed[: tuning.POPULATION // 2]
-    children = breed(criterion, parents, rng).U[len(state.cautious) :]
+    parents = state.cautious | state.optimistic | state.restarts | state.observed[: tuning.POPULATION // 2]
+    children = (parents | breed(criterion, parents, rng)).U[len(state.cautious) :]
     jumps = redraw(cube, criterion.leaders(state.cautious).U, 2 * tuning.POPULATION, rng)
     candidates = cube.kept(np.vstack([children, jumps]))
     each, latest = n / max(n_picks, 1), pending[-2 * tuning.POPULATION :]

@@ -189,7 +189,7 @@ class AdaptiveSearch(Streaming):
         That tells noise from misfit, and a rare loss or a corrupt reading from a real extreme.
         """
         share = tuning.EXACT_CHECKS if self._is_exact else tuning.CHECKS
-        n_due = math.ceil(share * len(self.calls)) * (not self.schema.deterministic)
+        n_due = math.ceil(share * len(self.data.U)) * (not self.schema.deterministic)
         U = untaken(state.surprises, self._pending)[: max(n_due - self._n_checks, 0)]
         self._n_checks += len(U)
         return U
@@ -259,7 +259,7 @@ class AdaptiveSearch(Streaming):
     def _pool(self, state: State) -> Estimates:
         """Return the points that may be solutions. Untried ones count only if they are needed."""
         has_tried_enough = self.schedule.closing_size() >= self.n_solutions
-        if self.finished or (self.is_closing and (has_tried_enough or is_refuted(state))):
+        if self.finished or (self.is_closing and (has_tried_enough and tuning.TRIED or is_refuted(state))):
             return state.observed
         if self.remaining > 0:
             return state.cautious | state.observed[: tuning.POPULATION]

@@ -9,7 +9,7 @@ from mosimopt.core.types import Array
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.criterion import Criterion
-from mosimopt.optimizers.adaptive.evolution import breed
+from mosimopt.optimizers.adaptive.evolution import breed, restarted
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.surrogate import Estimates, Surrogate
 
@@ -39,6 +39,7 @@ class State:
     observed: Estimates
     cautious: Estimates
     optimistic: Estimates
+    restarts: Estimates
     distance: Array
     surprises: Array
     basis: tuple[list[float], list[int]]
@@ -90,6 +91,10 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         criterion = replace(old.criterion, surrogate=surrogate, common_error=common)
         parents = np.vstack([old.cautious.U, old.optimistic.U])
     immigrants = outputs.cube.scatter(tuning.POPULATION, rng)
+    U = immigrants[:tuning.NR]
+    if old is not None:
+        U = np.where(rng.random((len(U), 1)) < tuning.RESTART, U, old.restarts.U)
+    restarts = surrogate(U)
     near = observed[np.argsort(criterion.behind(observed, observed), kind="stable")]
     U = np.vstack([near.U[: 3 * tuning.POPULATION], parents, immigrants])
     pool = surrogate(outputs.cube.kept(outputs.cube.hold(U)))
@@ -99,7 +104,10 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         cautious = criterion.best(pool, tuning.POPULATION, tuning.CAUTION)
         optimistic = criterion.best(pool, tuning.POPULATION // 2, -tuning.OPTIMISM)
         if generation < tuning.N_GENERATIONS:
-            pool = breed(criterion, cautious | optimistic, rng)
+            pool = cautious | optimistic
+            if tuning.NR > 1:
+                restarts = restarted(criterion, restarts, cautious, rng)
+            pool = pool | breed(criterion, pool, rng) | restarts
     criterion = criterion.adapted(cautious, near)
     # A design is far only if the others say so too, so that a loss never discounts itself.
     own = criterion.distance(observed, cautious)
@@ -109,6 +117,7 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         observed[np.argsort(own, kind="stable")],
         cautious,
         optimistic,
+        restarts,
         distance,
         np.vstack([_unchecked(data, is_penalty), surrogate.surprises()]),
         basis=(data.unit.tolist(), aside.tolist()),

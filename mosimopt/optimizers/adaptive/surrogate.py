@@ -31,10 +31,13 @@ class Estimates:
     def __getitem__(self, rows: Array | slice) -> "Estimates":
         return Estimates(self.U[rows], self.latent[rows], self.se[rows])
 
+    def __add__(self, other: "Estimates") -> "Estimates":
+        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
+        return Estimates(*(np.concatenate(pair) for pair in pairs))
+
     def __or__(self, other: "Estimates") -> "Estimates":
         """Return the points of both, each once."""
-        pairs = zip(vars(self).values(), vars(other).values(), strict=True)
-        both = Estimates(*(np.concatenate(pair) for pair in pairs))
+        both = self + other
         return both[np.unique(Index().add(both.U), return_index=True)[1]]
 
 
@@ -74,7 +77,7 @@ class Surrogate:
         limits, tasks = data.standardise(outputs.limits, outputs.limited), {}
         for k in outputs.simulated:
             calls = data.replications(rows, data.standard(k), is_used)
-            tasks[k] = Task(embedding, calls, distance, limits[outputs.limited == k], is_exact)
+            tasks[k] = Task(embedding, calls, distance, limits[outputs.limited == k], is_exact, int(250 * np.clip(len(rows) / 1000, 1, 2)))
         failures = np.bincount(data.calls["design"], is_failed, len(data.U)).astype(int)
         n = np.bincount(data.calls["design"], is_used, len(data.U)).astype(int)
         self.works = (n > 0) & ~data.is_infeasible & ~mostly_fails(n, failures)

@@ -63,3 +63,9 @@ TARGET_SPREAD, END_SHARE = 0.15, 0.15
 PENALTY_GAP = 1e3
 #: A corrupt reading leads all others by this many deviations of the noise.
 CORRUPTION = 10
+TRIED=0
+SEEDS='p'
+NS=5
+POW=.3
+NR=40
+RESTART=.15
