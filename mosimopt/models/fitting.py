@@ -9,9 +9,9 @@ from mosimopt.models.anchors import anchors
 from mosimopt.models.calibration import squared_bias
 from mosimopt.models.common_streams import StreamEffects, stream_effects
 from mosimopt.models.gaussian_process import GaussianProcess, Posterior, TrainingData
-from mosimopt.models.hyperparameters import Hyperprior
+from mosimopt.models.hyperparameters import Hyperparameters, Hyperprior
 from mosimopt.models.likelihood import tune
-from mosimopt.models.link import Link, bounded_link, compressing_links
+from mosimopt.models.link import Link, bounded_link, compressing_links, promising
 from mosimopt.models.mean import Choice, MeanModel, Task
 from mosimopt.models.noise import IS_FLAT, VarianceFunction
 from mosimopt.models.observations import Index, Moments
@@ -25,6 +25,7 @@ _COMPRESSION_PRICE = 0.1
 _MAX_FOR_LINKS = 100
 #: Designs within this distance are all of interest.
 _NEAR = 0.05
+W=2
 
 
 def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
@@ -93,28 +94,32 @@ class _Anchored:
     ) -> tuple[Choice, VarianceFunction, GaussianProcess]:
         """Tune the prior. The link is chosen anew if the calls have doubled, or are the same."""
         near, n = slice(self.task.n_tuned), len(self.task.calls.values)
-        links = compressing_links(bounded, self.task.calls.moments.mean[near], self.task.limits)
-        choice, start = Choice(-1, n), None
-        if previous is not None:
-            choice, start = previous.choice, previous.posterior.prior.hyperparameters
-        if not (choice.n_calls < n < 2 * choice.n_calls and choice.number < len(links)):
-            losses, priors = zip(*map(self._tried, links), strict=True)
-            best = int(np.argmin(losses))
-            start = start if best == choice.number else priors[best].hyperparameters
-            choice = Choice(best, n)
-        assert start is not None
-        function, prior = self._untuned(links[choice.number])
-        data = self._linearised(function, prior.trend, near)
-        return choice, function, tune(replace(prior, hyperparameters=start), data)[0]
+        means = self.task.calls.moments.mean[near]
+        links = compressing_links(bounded, means, self.task.limits)
+        starts, chosen_at = {}, n
+        if previous is not None and previous.choice.number < len(links):
+            starts[previous.choice.number] = previous.posterior.prior.hyperparameters
+            chosen_at = previous.choice.n_calls
+        if not chosen_at < n < 2 * chosen_at:
+            # The links compete on a few designs, and the winner then meets the present one on all.
+            size = min(len(self.anchor), self.task.n_tuned)
+            few, chosen_at = slice(0, size, -(-size // _MAX_FOR_LINKS)), n
+            trials = {k: self._tried(links[k], None, few) for k in promising(links, means)}
+            best = min(trials, key=lambda k: trials[k][0])
+            starts.setdefault(best, trials[best][2].hyperparameters)
+        finals = {k: self._tried(links[k], start, near) for k, start in starts.items()}
+        best = min(finals, key=lambda k: finals[k][0])
+        return Choice(best, chosen_at), *finals[best][1:]
 
-    def _tried(self, link: Link) -> tuple[float, GaussianProcess]:
-        """Return a link's loss on the output's own scale (Snelson et al. 2004), and its prior."""
-        n = min(len(self.anchor), self.task.n_tuned)
+    def _tried(
+        self, link: Link, start: Hyperparameters | None, rows: slice
+    ) -> tuple[float, VarianceFunction, GaussianProcess]:
+        """Tune a link's prior, with its loss on the output's own scale (Snelson et al. 2004)."""
         function, prior = self._untuned(link)
-        few = slice(0, n, -(-n // _MAX_FOR_LINKS))
-        prior, loss = tune(prior, data := self._linearised(function, prior.trend, few))
-        jacobian = (1 + data.dof) @ np.log(link.slope(self.anchor[few]))
-        return loss + jacobian + _COMPRESSION_PRICE * len(data.y) * link.is_compressed, prior
+        data = self._linearised(function, prior.trend, rows)
+        prior, loss = tune(replace(prior, hyperparameters=start or prior.hyperparameters), data)
+        loss += (1 + data.dof) @ np.log(link.slope(self.anchor[rows]))
+        return loss + _COMPRESSION_PRICE * len(data.y) * link.is_compressed, function, prior
 
     def _untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
         task, anchor = self.task, self.anchor[: self.task.n_tuned]
@@ -140,6 +145,6 @@ class _Anchored:
             known_noise=function.known(anchor),
             noise_terms=function.terms(anchor),
             weight=weight,
-            squares=squares / slope**2 * task.is_noisy,
-            dof=task.calls.dof[rows] * task.is_noisy,
+            squares=squares / slope**2 * task.is_noisy * W,
+            dof=task.calls.dof[rows] * task.is_noisy * W,
         )

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.evolution import vary
@@ -27,7 +27,7 @@ def explore(state: State, n: int, rng: Generator) -> Array:
         parents[::2] = seeds[rng.integers(len(seeds), size=len(parents[::2]))]
         parents = rng.permutation(parents)
     short = vary(cube, parents, lucky, rng)
-    long = redraw(cube, criterion.leaders(state.cautious).U, size, rng)
+    long = far_moves(state, size, rng)
     U = np.where(rng.random((size, 1)) < tuning.SHORT_MOVES, short, long)
     if surrogate.may_fail:
         chance = surrogate.means(surrogate(U).latent)[:, -1]
@@ -55,8 +55,20 @@ def _seeds(state):
     return own.U[order[np.argsort(-far / (1 + np.arange(len(E)))**tuning.POW)[:tuning.NS]]]
 
 
+def far_moves(state: State, n: int, rng: Generator) -> Array:
+    """Return ``n`` points far from the front: with variables drawn afresh, or past its ends."""
+    cube, front = state.outputs.cube, state.criterion.leaders(state.cautious)
+    U, F = redraw(cube, front.U, n, rng), state.criterion.objectives(front, 0)
+    k = rng.integers(F.shape[1], size=n)
+    ends, directions = front.U[F.argmin(axis=0)[k]], ((F.mean(axis=0) - F).T @ front.U)[k]
+    directions *= ~cube.is_choice
+    directions /= np.abs(directions).max(axis=1, keepdims=True) + TINY
+    past = cube.snap(ends + rng.random((n, 1)) * directions, ends, rng)
+    return np.where(rng.random((n, 1)) < tuning.PAST, past, U)
+
+
 def redraw(cube: Cube, parents: Array, n: int, rng: Generator) -> Array:
     """Return ``n`` of the parents with some of their variables, from one to all, drawn afresh."""
     parents = parents[rng.integers(len(parents), size=n)]
     is_redrawn = cube.some_variables(parents, rng)
-    return cube.snap(np.where(is_redrawn, cube.scatter(n, rng), parents), parents, rng)
+    return cube.snap(np.where(is_redrawn, np.where(rng.random((n,1))<tuning.CROSS, rng.permutation(parents), cube.scatter(n, rng)), parents), parents, rng)

@@ -8,7 +8,7 @@ from mosimopt.models.observations import Index
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.acquisition import Acquisition
 from mosimopt.optimizers.adaptive.evolution import breed, vary
-from mosimopt.optimizers.adaptive.exploration import explore, redraw
+from mosimopt.optimizers.adaptive.exploration import explore, far_moves
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.state import State
 
@@ -69,7 +69,7 @@ def _acquired(state: State, n: int, pending: Array, rng: Generator, *, are_new: 
     n_picks = n if are_new else min(n, tuning.MAX_PICKS)
     parents = state.cautious | state.optimistic | state.restarts | state.observed[: tuning.POPULATION // 2]
     children = (parents | breed(criterion, parents, rng)).U[len(state.cautious) :]
-    jumps = redraw(cube, criterion.leaders(state.cautious).U, 2 * tuning.POPULATION, rng)
+    jumps = far_moves(state, 2 * tuning.POPULATION, rng)
     candidates = cube.kept(np.vstack([children, jumps]))
     each, latest = n / max(n_picks, 1), pending[-2 * tuning.POPULATION :]
     acquisition = Acquisition(criterion, state.cautious, np.vstack([candidates, latest]), each, rng)

@@ -15,7 +15,8 @@ class Schedule:
     def size(self, n_calls: int) -> int:
         """Return the size of the batch that follows ``n_calls``."""
         budget = self.max_evals or tuning.USUAL_BUDGET
-        return self._rounded(n_calls * ((budget / self.least) ** (1 / tuning.N_BATCHES) - 1))
+        growth = (budget / self.least) ** (1 / tuning.N_BATCHES) - 1
+        return self._rounded(max(n_calls * growth, tuning.FIRST_BATCH * (self.max_evals or 0) ** 0.5))
 
     def fitted(self, size: int, room: float) -> int:
         """Return a size that leaves either a whole batch of the room, or none of it."""
