@@ -27,10 +27,10 @@ def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
 
 
 def squared_bias(miss: Array, variance: Array) -> float:
-    """Return the square of the mean miss, less what the misses' variances account for."""
+    """Return the square of the mean miss, less two standard errors of that mean, squared."""
     weights = 1 / (variance + TINY)
     weights /= weights.sum()
-    return max(float((weights @ miss) ** 2 - weights**2 @ variance), 0.0)
+    return max(float((weights @ miss) ** 2 - (2 * weights) ** 2 @ variance), 0.0)
 
 
 def _losses(trials: Array) -> Array:

@@ -56,14 +56,15 @@ def stream_effects(
     z, model_error = residual / sd, model_error / noise  # both in units of the noise
     rho = min(_CORRELATIONS, key=lambda rho: _loss(rho, stream, z, model_error))
     precision = 1 / (1 - rho + model_error)
-    evidence = np.bincount(stream, precision * z)
-    information = np.bincount(stream, precision) + 1 / rho
+    total = np.bincount(stream, precision)
+    # The level that all streams share belongs to the function. This is its least-squares estimate.
+    shares = 1 / (rho + 1 / total)
+    shares /= shares.sum()
+    z = z - shares @ (np.bincount(stream, precision * z) / total)
     # A call is corrected by the others alone, so that its own signal stays whole.
-    effect_variance = 1 / (information[stream] - precision)
-    effect = (evidence[stream] - precision * z) * effect_variance
-    weight, explained = 1 / (1 - rho + effect_variance), rho - effect_variance
-    effect -= explained * effect.sum() / (explained.sum() + TINY)  # they average to 0
-    shares = np.bincount(stream, weight) / weight.sum()
+    effect_variance = 1 / (total[stream] - precision + 1 / rho)
+    effect = (np.bincount(stream, precision * z)[stream] - precision * z) * effect_variance
+    weight = 1 / (1 - rho + effect_variance)
     return StreamEffects(sd * effect, weight / np.median(weight), sizes, rho * shares @ shares)
 
 

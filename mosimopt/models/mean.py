@@ -137,6 +137,7 @@ class MeanModel:
 
     def common_variance(self, mean: Array) -> Array:
         """Return the latent variance of the shift that all designs of interest may share."""
+        mean = self.link.inside(mean, 1)  # calls at the very end of a range cannot shift it
         of_streams = self.streams.common_share * self.raw_noise(mean) / self.link.slope(mean) ** 2
         return of_streams + self.squared_bias
 
