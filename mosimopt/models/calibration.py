@@ -26,11 +26,12 @@ def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
     return np.exp(_LOG_FACTORS[best])
 
 
-def squared_bias(miss: Array, variance: Array) -> float:
-    """Return the square of the mean miss, less two standard errors of that mean, squared."""
+def evident_bias(miss: Array, variance: Array) -> float:
+    """Return the mean miss, shrunk so that it is 0 within two of its standard errors."""
     weights = 1 / (variance + TINY)
     weights /= weights.sum()
-    return max(float((weights @ miss) ** 2 - (2 * weights) ** 2 @ variance), 0.0)
+    mean = weights @ miss
+    return float(np.sign(mean) * np.sqrt(max(mean**2 - (2 * weights) ** 2 @ variance, 0)))
 
 
 def _losses(trials: Array) -> Array:

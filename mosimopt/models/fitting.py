@@ -6,7 +6,7 @@ import numpy as np
 
 from mosimopt.core.types import Array
 from mosimopt.models.anchors import anchors
-from mosimopt.models.calibration import squared_bias
+from mosimopt.models.calibration import evident_bias
 from mosimopt.models.common_streams import StreamEffects, stream_effects
 from mosimopt.models.gaussian_process import GaussianProcess, Posterior, TrainingData
 from mosimopt.models.hyperparameters import Hyperparameters, Hyperprior
@@ -70,7 +70,7 @@ def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> M
         (moments.mean - expected) / slope,
         variance + previous.noise(expected) / moments.weight,
     )
-    return replace(model, streams=streams, squared_bias=squared_bias(miss[is_new], total[is_new]))
+    return replace(model, streams=streams, bias=evident_bias(miss[is_new], total[is_new]))
 
 
 @dataclass(frozen=True, eq=False)

@@ -68,7 +68,7 @@ class Task:
 class MeanModel:
     """A fitted model. Its beliefs are of latent values, which ``link.mean`` turns into means.
 
-    ``squared_bias`` says how far its predecessor missed, on average, the new designs of interest.
+    ``bias`` says by how much the new designs of interest exceeded what its predecessor predicted.
     """
 
     task: Task
@@ -77,7 +77,7 @@ class MeanModel:
     posterior: Posterior
     index: Index
     streams: StreamEffects = field(default_factory=StreamEffects)
-    squared_bias: float = 0.0
+    bias: float = 0.0
 
     @property
     def parts(self) -> tuple[Choice, VarianceFunction, GaussianProcess]:
@@ -139,7 +139,7 @@ class MeanModel:
         """Return the latent variance of the shift that all designs of interest may share."""
         mean = self.link.inside(mean, 1)  # calls at the very end of a range cannot shift it
         of_streams = self.streams.common_share * self.raw_noise(mean) / self.link.slope(mean) ** 2
-        return of_streams + self.squared_bias
+        return of_streams + self.bias**2
 
     def standard_error(self, latent: Array, variance: Array) -> Array:
         """Return the standard errors of the means, for latent values with these variances.

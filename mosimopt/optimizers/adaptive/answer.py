@@ -32,14 +32,11 @@ def polished(state: State, n: int, rng: Generator) -> Estimates:
 
 
 def is_refuted(state: State) -> bool:
-    """Whether the latest calls missed the models' front by much, and by more than its error."""
-    criterion, surrogate, front = state.criterion, state.surrogate, state.cautious
-    bias = np.zeros(len(surrogate.links))
-    for k, model in surrogate.models.items():
-        bias[k] = np.sqrt(model.squared_bias)
-    slope, m = np.median(surrogate.slopes(front), axis=0), criterion.n_obj
-    is_large = (bias * slope)[:m] > tuning.REFUTING_MISS * criterion.scale
-    return bool((is_large & (bias > np.median(front.se, axis=0))[:m]).any())
+    """Whether the latest calls were clearly worse in some objective than the models predicted."""
+    criterion, models = state.criterion, state.surrogate.models
+    slopes = np.median(state.surrogate.slopes(state.cautious), axis=0)
+    misses = (models[k].bias * slopes[k] / criterion.scale[k] for k in models if k < criterion.n_obj)
+    return max(misses, default=0) > tuning.REFUTING_MISS
 
 
 def cover_front(state: State, pool: Estimates, n: int) -> Estimates:

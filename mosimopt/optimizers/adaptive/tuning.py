@@ -10,9 +10,9 @@ N_BATCHES = 30
 #: A run without a budget is paced as if it had this one.
 USUAL_BUDGET = 10_000
 #: This share of the budget is kept for trying out the solutions.
-CLOSING_SHARE = 0.05
+CLOSING_SHARE = 0.08
 #: If they miss their predictions by this much on average, only tried designs are returned.
-REFUTING_MISS = 0.05
+REFUTING_MISS = 0.02
 #: The share of calls that repeat a surprising design, with noise and without.
 CHECKS, EXACT_CHECKS = 0.1, 0.02
 #: The share of calls that explore grows from 0 to this over the first ``MATURE_CALLS``.
