@@ -26,8 +26,8 @@ def anchors(
     held_out: Array,
     variance: Array,
     calls: Replications,
-) -> Array:
-    """Return each design's anchor, given its held-out latent value with its variance.
+) -> tuple[Array, Array]:
+    """Return each design's anchor and whether it is a real outlier, given its held-out value.
 
     ``noise`` gives the latent variance of a replication at a mean.
     """
@@ -47,7 +47,8 @@ def anchors(
     are_real = 2 * np.sum(is_outlier & is_confirmed) > np.sum(is_outlier & is_checked)
     is_real = np.where(is_checked, is_confirmed, are_real)
     is_noise = is_outlier & (is_checked | ~is_at_end(held_out, z))
-    return np.select([is_outlier & is_real, is_noise], [mean, expected], mode)
+    is_real &= is_outlier
+    return np.select([is_real, is_noise], [mean, expected], mode), is_real
 
 
 def is_at_end(expected: Array, miss: Array) -> Array:

@@ -15,6 +15,8 @@ _LOG_FACTORS, _PRIOR_SD = np.arange(16) / 2, 1.5
 _N_TRIALS = 30
 #: A miss has Student's law with so many degrees of freedom.
 _DOF = 6
+#: A mean miss within this many standard errors is put down to chance.
+_CHANCE = 2.5
 
 
 def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
@@ -27,11 +29,12 @@ def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
 
 
 def evident_bias(miss: Array, variance: Array) -> float:
-    """Return the mean miss, shrunk so that it is 0 within two of its standard errors."""
+    """Return the mean miss, shrunk so that it is 0 where chance explains it."""
     weights = 1 / (variance + TINY)
     weights /= weights.sum()
     mean = weights @ miss
-    return float(np.sign(mean) * np.sqrt(max(mean**2 - (2 * weights) ** 2 @ variance, 0)))
+    by_chance = _CHANCE**2 * (weights**2 @ variance)
+    return float(np.sign(mean) * np.sqrt(np.maximum(mean**2 - by_chance, 0)))
 
 
 def _losses(trials: Array) -> Array:

@@ -12,8 +12,8 @@ import numpy as np
 
 from mosimopt.core.types import TINY, Array
 
-#: The values of ``rho`` that are tried.
 _N_UPDATES = 20
+#: The values of ``rho`` that are tried.
 _CORRELATIONS = 1 - np.geomspace(0.98, 0.002, 12)
 
 

@@ -25,7 +25,9 @@ _COMPRESSION_PRICE = 0.1
 _MAX_FOR_LINKS = 100
 #: Designs within this distance are all of interest.
 _NEAR = 0.05
-W=2
+#: The replications of a real outlier count this often, or it would pass for noise that grows
+#: with the mean, and the model would never learn it.
+_OUTLIER_EMPHASIS = 8
 
 
 def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
@@ -35,7 +37,8 @@ def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
         return _refit(task, bounded, previous, retune=retune)
     moments = task.calls.moments
     start = 0.5 * (moments.mean + moments.mean.mean()) if bounded.is_bounded else moments.mean
-    data = _Anchored(task, moments, bounded.inside(start), is_held_out=False)
+    none = np.zeros(len(start), dtype=bool)
+    data = _Anchored(task, moments, bounded.inside(start), none, is_held_out=False)
     model = data.model(*data.tuned(bounded, None))
     for _ in range(N_ROUNDS - 1):
         model = _refit(task, bounded, model, retune=True)
@@ -53,16 +56,16 @@ def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> M
     # A wild extrapolation would pass for a residual, and feed back through the streams' effects.
     latent = np.clip(latent, *link.latent(np.array([calls.values.min(), calls.values.max()])))
     expected, moments, anchor = link.mean(latent), calls.moments, calls.moments.mean
-    slope = link.slope(expected)
+    slope, is_real = link.slope(expected), np.zeros(len(anchor), dtype=bool)
     if task.is_noisy or bounded.is_bounded:
-        anchor = anchors(link, previous.noise, latent, variance, calls)
+        anchor, is_real = anchors(link, previous.noise, latent, variance, calls)
     if task.is_noisy and (calls.stream >= 0).any() and bounded.high - bounded.low == np.inf:
         at, terms = calls.design, previous.variance_function.terms(expected) * slope[:, None] ** 2
         residual, error = calls.values - expected[at], variance * slope**2
         streams = stream_effects(calls.stream, residual, terms[at], error[at])
         moments = calls.pool(calls.values - streams.effect, calls.counts * streams.weight)
     anchor = bounded.inside(np.clip(anchor, calls.values.min(), calls.values.max()))
-    data, parts = _Anchored(task, moments, anchor), previous.parts
+    data, parts = _Anchored(task, moments, anchor, is_real), previous.parts
     model = data.model(*(data.tuned(bounded, previous) if retune else parts))
     is_new = previous.index.find(calls.U) < 0
     is_new &= task.distance <= np.median(np.r_[task.distance[is_new], 0]) + _NEAR
@@ -80,6 +83,7 @@ class _Anchored:
     task: Task
     moments: Moments
     anchor: Array
+    is_real_outlier: Array
     #: Otherwise the anchors are the designs' own means, and the noise must not depend on them.
     is_held_out: bool = True
 
@@ -138,6 +142,7 @@ class _Anchored:
         task, anchor = self.task, self.anchor[rows]
         weight, mean, squares = (moment[rows] for moment in self.moments)
         slope = function.link.slope(anchor)
+        emphasis = task.is_noisy * np.where(self.is_real_outlier[rows], _OUTLIER_EMPHASIS, 1)
         return TrainingData(
             trend.inputs(task.embedding(task.calls.U[rows])),
             y=function.link.latent(anchor) + (mean - anchor) / slope,
@@ -145,6 +150,6 @@ class _Anchored:
             known_noise=function.known(anchor),
             noise_terms=function.terms(anchor),
             weight=weight,
-            squares=squares / slope**2 * task.is_noisy * W,
-            dof=task.calls.dof[rows] * task.is_noisy * W,
+            squares=squares / slope**2 * emphasis,
+            dof=task.calls.dof[rows] * emphasis,
         )

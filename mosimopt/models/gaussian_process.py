@@ -20,10 +20,17 @@ from mosimopt.models.linalg import JITTER, inverse_cholesky, squared_norms, time
 from mosimopt.models.trend import Inputs, Trend
 
 _MAX_INDUCING = 160
+#: Beyond this many designs, a model is allowed more detail.
+_MANY_DESIGNS = 1000
 #: An inducing point is added only if it explains this much, relative to the noise.
 _LEAST_GAIN = 0.01
 #: The prior deviation of the constant term, in the output's scale.
 CONSTANT_SIZE = 3.0
+
+
+def scaled_up(size: int, n_designs: int) -> int:
+    """Return a size that grows to twice as much where the designs are many."""
+    return int(size * np.clip(n_designs / _MANY_DESIGNS, 1, 2))
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +92,7 @@ class GaussianProcess:
 
     def inducing_points(self, data: TrainingData) -> Array:
         """Pick rows of ``E`` by pivoted Cholesky, favouring those that are known precisely."""
-        most = int(_MAX_INDUCING * np.clip(len(data.y) / 1000, 1, 2))
+        most = scaled_up(_MAX_INDUCING, len(data.y))
         if len(data.y) <= most:
             return data.inputs.E
         rows = np.unique(np.linspace(0, len(data.y) - 1, 2 * most).astype(int))

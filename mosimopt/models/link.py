@@ -159,4 +159,8 @@ def compressing_links(link: Link, means: Array, limits: Array) -> list[Link]:
 def promising(links: list[Link], means: Array) -> list[int]:
     """Return the numbers of the links but those around the end that the means keep away from."""
     far = max(means.min(), means.max(), key=lambda end: abs(end - np.median(means)))
-    return [k for k, link in enumerate(links) if link.is_bounded or (link.centre, link.depth) != (far, 1)]
+    return [
+        k
+        for k, link in enumerate(links)
+        if link.is_bounded or (link.centre, link.depth) != (far, 1)
+    ]

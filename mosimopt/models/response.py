@@ -9,13 +9,14 @@ from mosimopt.core.space import Space
 from mosimopt.core.types import TINY, Array
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.fitting import N_ROUNDS, fit_mean
+from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.mean import Task
 from mosimopt.models.observations import Observations
 
 #: The model is most exact near at most this many designs.
 _MAX_CENTRES = 200
 #: A model that is fitted once can afford to be tuned on this many.
-_N_TUNED = 500
+_N_TUNED = 2 * MAX_TUNING_POINTS
 #: Points are predicted in blocks of this many, to bound the memory.
 _BLOCK = 2000
 

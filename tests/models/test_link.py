@@ -70,5 +70,5 @@ def test_a_replication_tells_a_pole_from_a_rare_loss(second_call, is_real):
     values = np.r_[np.random.default_rng(0).normal(size=40), second_call]
     values[[10, 20]] = 1000  # the first of these is repeated
     calls, held_out = calls_of(np.r_[0:40, 10], values), np.linspace(-0.1, 0.1, 40)
-    anchor = anchors(Link(), np.ones_like, held_out, np.ones(40), calls)
+    anchor, _ = anchors(Link(), np.ones_like, held_out, np.ones(40), calls)
     np.testing.assert_allclose(anchor[[10, 20]], [995, 1000] if is_real else held_out[[10, 20]])

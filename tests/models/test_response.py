@@ -6,7 +6,7 @@ from scipy import special
 
 from mosimopt.core.space import Space
 from mosimopt.core.variable import Variable
-from mosimopt.models.calibration import local_inflation, squared_bias
+from mosimopt.models.calibration import evident_bias, local_inflation
 from mosimopt.models.response import Response, observations_of
 
 SPACE = Space([Variable(name, "real", 0, 1) for name in "ab"], named=True)
@@ -82,6 +82,7 @@ def test_the_inflation_finds_where_a_variance_is_understated(factor):
     assert np.median(left) == 1 and factor / 2 < np.median(right) < 1.5 * factor
 
 
-def test_the_squared_bias_is_what_noise_does_not_explain():
-    assert squared_bias(np.array([3.0, 5.0]), np.array([2.0, 2.0])) == pytest.approx(4**2 - 1)
-    assert squared_bias(np.array([-1.0, 2.0]), np.array([2.0, 2.0])) == 0
+def test_a_bias_is_what_chance_does_not_explain():
+    # The mean miss has a standard error of 1, and 6.5**2 - 2.5**2 is 6**2.
+    assert evident_bias(np.array([-6.0, -7.0]), np.array([2.0, 2.0])) == pytest.approx(-6)
+    assert evident_bias(np.array([2.0, 2.5]), np.array([2.0, 2.0])) == 0

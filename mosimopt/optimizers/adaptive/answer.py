@@ -35,7 +35,9 @@ def is_refuted(state: State) -> bool:
     """Whether the latest calls were clearly worse in some objective than the models predicted."""
     criterion, models = state.criterion, state.surrogate.models
     slopes = np.median(state.surrogate.slopes(state.cautious), axis=0)
-    misses = (models[k].bias * slopes[k] / criterion.scale[k] for k in models if k < criterion.n_obj)
+    misses = (
+        models[k].bias * slopes[k] / criterion.scale[k] for k in models if k < criterion.n_obj
+    )
     return max(misses, default=0) > tuning.REFUTING_MISS
 
 

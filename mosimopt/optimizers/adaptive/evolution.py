@@ -27,11 +27,13 @@ def breed(criterion: Criterion, parents: Estimates, rng: Generator) -> Estimates
     return surrogate(U)
 
 
-def restarted(criterion: Criterion, restarts: Estimates, front: Estimates, rng: Generator) -> Estimates:
+def local_step(
+    criterion: Criterion, points: Estimates, front: Estimates, rng: Generator
+) -> Estimates:
     """Return each point or its child, whichever is less far behind the front."""
-    both = restarts + breed(criterion, restarts, rng)
-    behind = criterion.behind(both, front).reshape(2, -1)
-    return both[np.arange(len(restarts)) + len(restarts) * (behind[1] <= behind[0])]
+    both = points + breed(criterion, points, rng)
+    of_parents, of_children = criterion.behind(both, front).reshape(2, -1)
+    return both[np.arange(len(points)) + len(points) * (of_children <= of_parents)]
 
 
 def vary(cube: Cube, parents: Array, mates: Array, rng: Generator) -> Array:

@@ -8,7 +8,7 @@ from mosimopt.models.observations import Index
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.acquisition import Acquisition
 from mosimopt.optimizers.adaptive.evolution import breed, vary
-from mosimopt.optimizers.adaptive.exploration import explore, far_moves
+from mosimopt.optimizers.adaptive.exploration import explore, long_moves
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.state import State
 
@@ -67,9 +67,10 @@ def _acquired(state: State, n: int, pending: Array, rng: Generator, *, are_new: 
     maturity = min(data.n_calls / tuning.MATURE_CALLS, 1)
     n -= int(tuning.EXPLORATION * maturity * n + rng.random())
     n_picks = n if are_new else min(n, tuning.MAX_PICKS)
-    parents = state.cautious | state.optimistic | state.restarts | state.observed[: tuning.POPULATION // 2]
+    parents = state.cautious | state.optimistic | state.local
+    parents |= state.observed[: tuning.POPULATION // 2]
     children = (parents | breed(criterion, parents, rng)).U[len(state.cautious) :]
-    jumps = far_moves(state, 2 * tuning.POPULATION, rng)
+    jumps = long_moves(state, 2 * tuning.POPULATION, rng)
     candidates = cube.kept(np.vstack([children, jumps]))
     each, latest = n / max(n_picks, 1), pending[-2 * tuning.POPULATION :]
     acquisition = Acquisition(criterion, state.cautious, np.vstack([candidates, latest]), each, rng)

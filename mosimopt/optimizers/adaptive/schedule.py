@@ -16,7 +16,8 @@ class Schedule:
         """Return the size of the batch that follows ``n_calls``."""
         budget = self.max_evals or tuning.USUAL_BUDGET
         growth = (budget / self.least) ** (1 / tuning.N_BATCHES) - 1
-        return self._rounded(max(n_calls * growth, tuning.FIRST_BATCH * (self.max_evals or 0) ** 0.5))
+        first = tuning.FIRST_BATCH * (self.max_evals or 0) ** 0.5
+        return self._rounded(max(n_calls * growth, first))
 
     def fitted(self, size: int, room: float) -> int:
         """Return a size that leaves either a whole batch of the room, or none of it."""

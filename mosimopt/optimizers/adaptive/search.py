@@ -257,9 +257,9 @@ class AdaptiveSearch(Streaming):
                 self.solutions = cover_front(self.state, self._pool(self.state), self.n_solutions)
 
     def _pool(self, state: State) -> Estimates:
-        """Return the points that may be solutions. Untried ones count only if they are needed."""
-        has_tried_enough = self.schedule.closing_size() >= self.n_solutions
-        if self.finished or (self.is_closing and (has_tried_enough and tuning.TRIED or is_refuted(state))):
+        """Return the points that may be solutions. Untried ones rest on the models' word."""
+        has_exact_front = self._is_exact and self.schedule.closing_size() >= self.n_solutions
+        if self.finished or (self.is_closing and (has_exact_front or is_refuted(state))):
             return state.observed
         if self.remaining > 0:
             return state.cautious | state.observed[: tuning.POPULATION]

@@ -9,7 +9,7 @@ from mosimopt.core.types import Array
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.criterion import Criterion
-from mosimopt.optimizers.adaptive.evolution import breed, restarted
+from mosimopt.optimizers.adaptive.evolution import breed, local_step
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.surrogate import Estimates, Surrogate
 
@@ -25,6 +25,8 @@ class State:
     cautious, optimistic : Estimates
         The best points anywhere, judged with caution and with optimism. Each is a front followed by
         runners-up.
+    local : Estimates
+        Where the local searches from random points have got to. They find separate optima.
     distance : ndarray
         How far each observed design is behind the front.
     surprises : ndarray
@@ -39,7 +41,7 @@ class State:
     observed: Estimates
     cautious: Estimates
     optimistic: Estimates
-    restarts: Estimates
+    local: Estimates
     distance: Array
     surprises: Array
     basis: tuple[list[float], list[int]]
@@ -90,24 +92,20 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         common = np.zeros(len(surrogate.links))
         criterion = replace(old.criterion, surrogate=surrogate, common_error=common)
         parents = np.vstack([old.cautious.U, old.optimistic.U])
-    immigrants = outputs.cube.scatter(tuning.POPULATION, rng)
-    U = immigrants[:tuning.NR]
+    starts = outputs.cube.scatter(tuning.POPULATION // 2, rng)
     if old is not None:
-        U = np.where(rng.random((len(U), 1)) < tuning.RESTART, U, old.restarts.U)
-    restarts = surrogate(U)
+        starts = np.where(rng.random((len(starts), 1)) < tuning.RESTART, starts, old.local.U)
     near = observed[np.argsort(criterion.behind(observed, observed), kind="stable")]
-    U = np.vstack([near.U[: 3 * tuning.POPULATION], parents, immigrants])
+    U = np.vstack([near.U[: 3 * tuning.POPULATION], parents, starts])
     pool = surrogate(outputs.cube.kept(outputs.cube.hold(U)))
     near = near[: max(len(near) // 3, 3)]
-    criterion = criterion.adapted(pool, near)
+    criterion, local = criterion.adapted(pool, near), surrogate(starts)
     for generation in range(tuning.N_GENERATIONS + 1):
         cautious = criterion.best(pool, tuning.POPULATION, tuning.CAUTION)
         optimistic = criterion.best(pool, tuning.POPULATION // 2, -tuning.OPTIMISM)
         if generation < tuning.N_GENERATIONS:
-            pool = cautious | optimistic
-            if tuning.NR > 1:
-                restarts = restarted(criterion, restarts, cautious, rng)
-            pool = pool | breed(criterion, pool, rng) | restarts
+            pool, local = cautious | optimistic, local_step(criterion, local, cautious, rng)
+            pool = pool | breed(criterion, pool, rng) | local
     criterion = criterion.adapted(cautious, near)
     # A design is far only if the others say so too, so that a loss never discounts itself.
     own = criterion.distance(observed, cautious)
@@ -117,7 +115,7 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         observed[np.argsort(own, kind="stable")],
         cautious,
         optimistic,
-        restarts,
+        local,
         distance,
         np.vstack([_unchecked(data, is_penalty), surrogate.surprises()]),
         basis=(data.unit.tolist(), aside.tolist()),

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mosimopt.core.ledger import mostly_fails
-from mosimopt.core.types import Array
+from mosimopt.core.types import TINY, Array
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.fitting import fit_mean
-from mosimopt.models.gaussian_process import Belief
+from mosimopt.models.gaussian_process import Belief, scaled_up
 from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.link import Link
 from mosimopt.models.mean import MeanModel, Task
@@ -75,9 +75,11 @@ class Surrogate:
         self.limited, self.directions = outputs.limited, outputs.directions
         embedding, is_exact = Embedding(outputs.schema.space), outputs.schema.deterministic
         limits, tasks = data.standardise(outputs.limits, outputs.limited), {}
+        n_tuned = scaled_up(MAX_TUNING_POINTS, len(rows))
         for k in outputs.simulated:
             calls = data.replications(rows, data.standard(k), is_used)
-            tasks[k] = Task(embedding, calls, distance, limits[outputs.limited == k], is_exact, int(250 * np.clip(len(rows) / 1000, 1, 2)))
+            own_limits = limits[outputs.limited == k]
+            tasks[k] = Task(embedding, calls, distance, own_limits, is_exact, n_tuned)
         failures = np.bincount(data.calls["design"], is_failed, len(data.U)).astype(int)
         n = np.bincount(data.calls["design"], is_used, len(data.U)).astype(int)
         self.works = (n > 0) & ~data.is_infeasible & ~mostly_fails(n, failures)
@@ -188,6 +190,14 @@ class Surrogate:
             np.maximum.at(miss, model.task.calls.design, np.abs(model.scores()))
         rows = self.rows[np.argsort(-miss, kind="stable")]
         return data.U[rows[data.n[rows] + data.failures[rows] == 1]]
+
+    def pleasant_surprises(self) -> Array:
+        """Return the fitted designs, first those whose objectives beat the predictions most."""
+        lead = np.zeros(len(self.rows))
+        for k in set(self.models) & set(range(self.outputs.n_obj)):
+            fit = self.models[k].posterior
+            lead += (fit.held_out - fit.y) / np.sqrt(fit.held_out_variance + fit.noise + TINY)
+        return self.outputs.data.U[self.rows[np.argsort(-lead, kind="stable")]]
 
     def _verdict(self, rows: Array) -> Array:
         """Return latent chances of failure that are far on the side which designs have shown."""

@@ -7,18 +7,22 @@ Lengths are in the unit cube, and distances between objectives are shares of the
 
 #: The calls grow by the same factor in each batch, so as to reach the budget in about this many.
 N_BATCHES = 30
+#: No batch is smaller than this share of the budget's square root.
+FIRST_BATCH = 0.2
 #: A run without a budget is paced as if it had this one.
 USUAL_BUDGET = 10_000
 #: This share of the budget is kept for trying out the solutions.
 CLOSING_SHARE = 0.08
-#: If they miss their predictions by this much on average, only tried designs are returned.
+#: If they are worse than predicted by this much on average, only tried designs are returned.
 REFUTING_MISS = 0.02
-#: The share of calls that repeat a surprising design, with noise and without.
+#: The share of designs that are repeated because they surprise, with noise and without.
 CHECKS, EXACT_CHECKS = 0.1, 0.02
 #: The share of calls that explore grows from 0 to this over the first ``MATURE_CALLS``.
 EXPLORATION, MATURE_CALLS = 0.3, 200
-#: The share of exploring calls that move from the observed front.
-SHORT_MOVES = 0.4
+#: The share of exploring moves that are short, and the pleasant surprises that they start from.
+SHORT_MOVES, N_SURPRISES = 0.4, 5
+#: The shares of long moves that take values from elsewhere on the front, and that pass its ends.
+CROSSOVER, PAST_ENDS = 0.25, 0.1
 #: The designs that share a random stream grow by this factor with the square root of the calls.
 SHARING = 0.3
 #: The models are tuned again when the calls have grown by this factor.
@@ -43,6 +47,8 @@ FAR = 10.0
 
 #: The size of the cautious population, and the generations that it evolves after each batch.
 POPULATION, N_GENERATIONS = 80, 4
+#: The chance that a local search starts again at a random point after a batch.
+RESTART = 0.15
 #: For the answer it grows to ``DENSITY`` points a solution, and ``N_DENSE`` at most.
 DENSITY, N_DENSE = 10, 1000
 #: The generations that this takes.
@@ -63,12 +69,3 @@ TARGET_SPREAD, END_SHARE = 0.15, 0.15
 PENALTY_GAP = 1e3
 #: A corrupt reading leads all others by this many deviations of the noise.
 CORRUPTION = 10
-TRIED=0
-SEEDS='p'
-NS=5
-POW=.3
-NR=40
-RESTART=.15
-PAST=.1
-CROSS=.25
-FIRST_BATCH=.2
