@@ -176,6 +176,10 @@ class Posterior:
         self.inflation = local_inflation(Z, data.inputs.E * prior.inverse_lengths, trials)
         squares = (data.y - self.held_out) ** 2 / (self.held_out_variance + self.noise)
         squares += data.squares / (self.noise * data.weight + TINY)
+        # Replications that agree on a value far from the function show a discrepancy of their own.
+        error = np.maximum(self.noise, data.squares / data.weight / np.maximum(data.dof, 1))
+        contradiction = (data.dof > 0) * (self.residual**2 - 3**2 * error)
+        self.discrepancy = np.maximum(self.discrepancy, contradiction)
         self.dispersion = max(squares.sum() / (1 + data.dof).sum(), 1)
 
     def _features(self, inputs: Inputs, distance: Array) -> tuple[Array, Array, Array]:

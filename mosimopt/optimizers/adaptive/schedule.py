@@ -23,9 +23,14 @@ class Schedule:
         """Return a size that leaves either a whole batch of the room, or none of it."""
         return int(room) if room < size + self.least else size
 
+    @property
+    def n_closing(self) -> int:
+        """The calls that are kept for trying out the solutions."""
+        return int(tuning.CLOSING_SHARE * (self.max_evals or 0))
+
     def closing_size(self) -> int:
-        """Return the calls that are kept for trying out the solutions."""
-        return self._rounded(tuning.CLOSING_SHARE * (self.max_evals or 0))
+        """Return the size of the batch that holds those calls."""
+        return self._rounded(self.n_closing)
 
     def _rounded(self, size: float) -> int:
         return self.least * max(int(size / self.least), 1)

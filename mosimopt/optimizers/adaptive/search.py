@@ -173,7 +173,8 @@ class AdaptiveSearch(Streaming):
             size, self.is_closing = int(room), True
             n = min(self.n_solutions, size)
             U = np.vstack([U, cover_front(state, polished(state, n, self.rng), n).U])
-            U = untaken(U, taken) if self._is_exact else np.resize(U, (size, self.cube.n_var))
+            n_calls = max(len(U), min(size, schedule.n_closing))
+            U = untaken(U, taken) if self._is_exact else np.resize(U, (n_calls, self.cube.n_var))
         busy = np.vstack([pending, U])
         # Until a check has shown that there is noise, a further repeat may be wasted.
         is_unchecked = self.cube.designs is None and self.data.n.max(initial=0) < 2
