@@ -15,7 +15,7 @@ from joblib import Parallel, delayed
 from scipy.stats import gmean
 
 from benchmarks import RESULTS
-from benchmarks.scoreboard.runs import FIRST_SEED, coverage
+from benchmarks.scoreboard.runs import OUR_FIRST_SEED, coverage
 from benchmarks.suites import build
 from mosimopt import AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
@@ -51,7 +51,7 @@ PARTS = {
         lambda places, *_: np.ones(len(places)),
         ("wfg9", "tipping"),
     ),
-    "shared bias": Part(MODELS + "fitting.squared_bias", lambda *_: 0.0, ("wfg9", "wfg4")),
+    "shared bias": Part(MODELS + "fitting.evident_bias", lambda *_: 0.0, ("wfg9", "wfg4")),
     "refutation": Part(SEARCH + "tuning.REFUTING_MISS", np.inf, ("wfg9", "wfg4")),
     "common streams": Part(SEARCH + "tuning.SHARING", 0.0, ("ff-2", "lattice")),
     "acquisition": Part(
@@ -65,6 +65,17 @@ PARTS = {
     ),
     "exploration": Part(SEARCH + "tuning.EXPLORATION", 0.0, ("wfg2", "ripples")),
     "short moves": Part(SEARCH + "tuning.SHORT_MOVES", 0.0, ("wfg9", "ripples")),
+    "pleasant surprises": Part(
+        SEARCH + "surrogate.Surrogate.pleasant_surprises",
+        lambda self: self.outputs.data.U[self.rows],
+        ("decoy", "ff-5"),
+    ),
+    "crossover": Part(SEARCH + "tuning.CROSSOVER", 0.0, ("zdt6", "ripples")),
+    "moves past the ends": Part(SEARCH + "tuning.PAST_ENDS", 0.0, ("wfg2", "zdt6")),
+    "local searches": Part(
+        SEARCH + "state.local_step", lambda _, points, *__: points, ("mixed", "dtlz7")
+    ),
+    "emphasis on real outliers": Part(MODELS + "fitting._OUTLIER_EMPHASIS", 1, ("zdt6", "ff-5")),
     "checks": Part(SEARCH + "tuning.CHECKS", 0.0, ("truss2d", "wfg4")),
 }
 
@@ -104,7 +115,8 @@ def main() -> None:
         (off, c) for off, part in PARTS.items() for c in (["kink"] if options.quick else part.cases)
     ]
     cells += [(WHOLE, case) for case in dict.fromkeys(case for _, case in cells)]
-    jobs = [delayed(run)(*cell, FIRST_SEED + i, budget) for i in range(n_seeds) for cell in cells]
+    seeds = range(OUR_FIRST_SEED, OUR_FIRST_SEED + n_seeds)
+    jobs = [delayed(run)(*cell, seed, budget) for seed in seeds for cell in cells]
     rows = []
     for row in Parallel(options.jobs, return_as="generator")(jobs):
         rows.append(row)

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from benchmarks import RESULTS
-from benchmarks.scoreboard.runs import FIRST_SEED, coverage, end_error
+from benchmarks.scoreboard.runs import OUR_FIRST_SEED, coverage, end_error
 from benchmarks.suites import awkward, build, outside
 from benchmarks.suites.base import HiddenStreams
 from mosimopt import AdaptiveParetoSearch, Result
@@ -57,9 +57,9 @@ def main() -> None:
     quick, rows = parser.parse_args().quick, []
     for i, (study, measure) in product(range(max(N_SEEDS.values())), STUDIES.items()):
         if quick and not i:
-            rows.append((study, FIRST_SEED, *next(measure(FIRST_SEED, 0.1))))
+            rows.append((study, OUR_FIRST_SEED, *next(measure(OUR_FIRST_SEED, 0.1))))
         elif not quick and i < N_SEEDS[study]:
-            rows += [(study, FIRST_SEED + i, *row) for row in measure(FIRST_SEED + i, 1.0)]
+            rows += [(study, OUR_FIRST_SEED + i, *row) for row in measure(OUR_FIRST_SEED + i, 1.0)]
     runs = pd.DataFrame(rows, columns=["study", "seed", "case", "value"])
     if not quick:
         runs.to_csv(RESULTS / "promises.csv", index=False, float_format="%.4g")

@@ -131,8 +131,10 @@ class _Anchored:
         latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))
-        start = Hyperprior(trend.n_var, len(function.usual)).mean
-        return function, GaussianProcess(trend, start, max(spread, 2 * link.softness) or 1.0)
+        is_wary = task.is_noisy and len(task.limits) > 0 and not link.is_bounded
+        start = Hyperprior(trend.n_var, len(function.usual), is_wary=is_wary).mean
+        scale = max(spread, 2 * link.softness) or 1.0
+        return function, GaussianProcess(trend, start, scale, is_wary)
 
     def _linearised(self, function: VarianceFunction, trend: Trend, rows: slice) -> TrainingData:
         """Return some observed means on the tangents of the link at their anchors.

@@ -57,6 +57,7 @@ class GaussianProcess:
     trend: Trend
     hyperparameters: Hyperparameters
     scale: float
+    is_wary: bool = False  #: whether a larger nugget is expected
 
     @cached_property
     def amplitude(self) -> float:
