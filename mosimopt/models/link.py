@@ -15,9 +15,9 @@ from mosimopt.models.observations import Replications
 _EDGE = 1e-6
 #: Exponentials are cut off here, far beyond any value in standard units.
 _MAX_EXPONENT = 60.0
-#: The quantile of the distances from an end that stands for a near miss.
+#: A near miss is at most this quantile of the distances from an end.
 _NEAR_MISSES = 0.25
-#: The same where no design has both hit and missed the end, so that its edge is sharp.
+#: It is at least this one, which stands for it if no design has both hit and missed the end.
 _EXACT_MISSES = 0.05
 #: The share of the means that lie in the linear part of a narrow link.
 _NARROW = 0.1
@@ -125,12 +125,14 @@ def bounded_link(calls: Replications, limits: Array) -> Link:
     for side, end in enumerate(distinct[[0, -1]] if len(distinct) > 1 else ()):
         is_hit = values == end
         hit = np.unique(design[is_hit])
-        is_by_chance = np.isin(design[~is_hit], hit).any()
+        misses = np.abs(values[~is_hit] - end)
+        by_chance = misses[np.isin(design[~is_hit], hit)]
         n_streams = len(np.unique(stream[is_hit])) + int(np.sum(stream[is_hit] < 0))
-        if len(distinct) == 2 or (min(len(hit), n_streams) > 2 and (is_by_chance or end in limits)):
-            near_miss = np.quantile(
-                np.abs(values[~is_hit] - end), _NEAR_MISSES if is_by_chance else _EXACT_MISSES
-            )
+        is_shown = min(len(hit), n_streams) > 2 and (len(by_chance) or end in limits)
+        if is_shown or len(distinct) == 2:
+            near_miss = np.quantile(misses, _EXACT_MISSES)
+            if len(by_chance):  # where the output varies widely, most misses are no near ones
+                near_miss = np.clip(by_chance.mean(), near_miss, np.quantile(misses, _NEAR_MISSES))
             ends[side], softness = end, min(softness, near_miss)
     return Link(ends[0], ends[1], softness) if softness < np.inf else Link()
 
