@@ -15,7 +15,8 @@ A call at the design ``x`` gives ``y`` with the mean ``mu(x)``. No law is assume
 coefficients ``beta``. ``k`` is a Gaussian process with a Matern 5/2 kernel. ``e`` is the
 *discrepancy* (Kennedy and O'Hagan 2001): independent between designs, and the same in every call at
 one design. It grows with the distance from the designs of interest, so that remote designs may
-disagree with the model without bending it.
+disagree with the model without bending it. A design whose replications contradict the model is
+given as much of it as they show.
 
 The fit
 -------

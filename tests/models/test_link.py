@@ -72,3 +72,11 @@ def test_a_replication_tells_a_pole_from_a_rare_loss(second_call, is_real):
     calls, held_out = calls_of(np.r_[0:40, 10], values), np.linspace(-0.1, 0.1, 40)
     anchor, _ = anchors(Link(), np.ones_like, held_out, np.ones(40), calls)
     np.testing.assert_allclose(anchor[[10, 20]], [995, 1000] if is_real else held_out[[10, 20]])
+
+
+def test_a_near_miss_is_as_large_as_those_of_the_designs_that_also_hit():
+    # Three designs give 0 or 1, and a hundred give values in the hundreds.
+    design = np.r_[np.repeat(np.arange(3), 6), 3:103]
+    values = np.r_[np.tile([0.0, 1.0], 9), 100:200]
+    calls = Replications(np.zeros((103, 1)), design, values, np.ones(118), np.full(118, -1))
+    assert bounded_link(calls, np.empty(0)) == Link(low=0, softness=1)

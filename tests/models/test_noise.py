@@ -25,3 +25,12 @@ def test_calls_on_streams_of_their_own_are_left_as_they_are():
     residual = np.random.default_rng(0).normal(size=9)
     shared = stream_effects(np.r_[0:5, -1, -1, -1, -1], residual, np.ones((9, 1)), np.zeros(9))
     assert (shared.effect, shared.weight, shared.common_share) == (0, 1, 0)
+
+
+def test_each_stream_counts_once_in_the_level_that_all_share():
+    # One stream has 100 calls, and 99 streams have one each. All noise is the stream's.
+    stream = np.r_[np.zeros(100, int), 1:100]
+    noise = np.r_[3.0, np.random.default_rng(0).normal(size=99)]
+    shared = stream_effects(stream, noise[stream], np.ones((199, 1)), np.zeros(199))
+    np.testing.assert_allclose((noise[stream] - shared.effect)[:100], noise.mean(), atol=0.01)
+    assert shared.common_share == pytest.approx(1 / 100, rel=0.01)

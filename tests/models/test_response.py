@@ -86,3 +86,20 @@ def test_a_bias_is_what_chance_does_not_explain():
     # The mean miss has a standard error of 1, and 6.5**2 - 2.5**2 is 6**2.
     assert evident_bias(np.array([-6.0, -7.0]), np.array([2.0, 2.0])) == pytest.approx(-6)
     assert evident_bias(np.array([2.0, 2.5]), np.array([2.0, 2.0])) == 0
+
+
+def test_replications_overrule_the_model_at_a_spike():
+    rng, unbounded = np.random.default_rng(0), np.array([[-np.inf], [np.inf]])
+    X = np.vstack([np.full((6, 2), 0.5), rng.random((200, 2))])
+    values = rng.normal(X[:, 0] - 1.0 * (np.arange(206) < 6), 0.1)
+    data = observations_of(SPACE, X, values, np.ones(206, int), np.full(206, -1), unbounded)
+    mean, se, _ = Response(SPACE, data, X).predict(X[:1])
+    assert abs(mean[0] + 0.5) < 4 * 0.1 / np.sqrt(6) and abs(mean[0] + 0.5) < 4 * se[0]
+
+
+def test_an_error_bar_under_a_link_stays_on_the_scale_of_the_values():
+    model = fitted(lambda X, rng: np.exp(9 * X[:, 0]) * rng.normal(1, 0.05, len(X)), n=60).model
+    assert model.link.is_compressed
+    # Two such errors reach e**20 widths, far beyond any value.
+    se = model.standard_error(np.zeros(1), np.array([10 * model.link.width]) ** 2)
+    assert se[0] < np.ptp(model.task.calls.values)

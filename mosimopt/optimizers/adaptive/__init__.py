@@ -9,9 +9,9 @@
 3. ``state.learn`` refits the models (``surrogate``), and evolves new fronts on them
    (``evolution``). Points are compared by a ``criterion.Criterion``.
 
-The last batch tries out the solutions. ``answer`` chooses and reports them, ``outline`` draws boxes
-around them, and ``diagnosis`` words the warnings. ``audit`` checks a warm start before it is used.
-The tuned numbers are in ``tuning``.
+The last batch tries out the front. ``answer`` chooses and reports solutions, ``outline`` draws
+boxes around them, and ``diagnosis`` words the warnings. ``audit`` checks a warm start before it is
+used. The tuned numbers are in ``tuning``.
 
 Points are ``U``, in the unit ``cube``. Outputs are minimised objectives and then those with limits,
 in the standard units of ``Observations``. ``F`` holds objectives scaled to the front's range, and

@@ -21,7 +21,7 @@ class AdaptiveParetoSearch(Startable):
     """The recommended optimizer: a good front from few noisy calls, with honest error bars.
 
     It models the mean of each output with a Gaussian process, makes the calls that tell most about
-    how the front could improve, and never stops exploring. The last calls try out the chosen
+    how the front could improve, and never stops exploring. The last calls try out provisional
     solutions. It takes 1 to 8 objectives, up to 100 variables of any type, and noisy constraints,
     and uses common random numbers where the problem gives control of its noise. It also takes the
     parameters of :class:`Optimizer`, of which ``max_evals`` is the one to set.
@@ -48,9 +48,9 @@ class AdaptiveParetoSearch(Startable):
     Attributes
     ----------
     result_ : Result
-        ``F`` and ``F_se`` are the models' estimates from all calls. On a small budget some
-        solutions have ``n_replications == 0``, and their values are predictions. ``regions``
-        outlines the designs within about 2% of the front.
+        ``F`` and ``F_se`` are the models' estimates from all calls. Solutions with
+        ``n_replications == 0`` were never simulated, and their values are predictions.
+        ``regions`` outlines the designs within about 2% of the front.
 
     Warns
     -----

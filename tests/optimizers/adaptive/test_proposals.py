@@ -9,6 +9,7 @@ from mosimopt import AdaptiveParetoSearch
 from mosimopt.core.schema import read_schema
 from mosimopt.optimizers.adaptive.acquisition import Acquisition
 from mosimopt.optimizers.adaptive.cube import Cube
+from mosimopt.optimizers.adaptive.exploration import short_moves
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.proposals import propose
 from mosimopt.optimizers.adaptive.state import learn
@@ -78,3 +79,44 @@ def test_a_stream_is_shared_by_few_designs_and_never_met_twice(designs):
     first, second = streams.assign(U, 3, rng), streams.assign(U, 1, rng)
     assert len(set(zip(designs, first, strict=True))) == len(designs) == len(set(second))
     assert np.bincount(first).max() <= 4 and second.min() > first.max()
+
+
+def learned(simulate, variables, n_calls, rng, n_batches=1):
+    """The state after scattered calls of a function of points in the unit cube."""
+    schema = read_schema(SimulationProblem(None, variables, 2))
+    cube = Cube(schema.space, np.empty((0, schema.space.n_var)))
+    outputs, U, state = Outputs(schema, cube), cube.scatter(n_calls, rng), None
+    outputs.data.add(U, simulate(U))
+    for _ in range(n_batches):
+        state = learn(outputs, state, rng, retune=False)
+    return state
+
+
+def test_short_moves_also_start_from_a_design_that_beat_its_prediction():
+    rng = np.random.default_rng(0)
+
+    def simulate(U):
+        F = rng.normal(np.c_[U[:, 0], 1 - U[:, 0]] + 3 * U[:, 1:2], 0.01)
+        F[U[:, 1].argmax()] -= 0.5  # still far behind the front
+        return F
+
+    state = learned(simulate, [(0, 1)] * 3, 80, rng)
+    surprise = state.outputs.data.U[state.outputs.data.U[:, 1].argmax()]
+    np.testing.assert_array_equal(state.surrogate.pleasant_surprises()[0], surprise)
+    distances = np.linalg.norm(short_moves(state, 400, rng) - surprise, axis=1)
+    assert np.mean(distances < 0.1) > 0.02
+
+
+def test_local_searches_find_an_option_that_needs_settings_of_its_own():
+    rng = np.random.default_rng(0)
+
+    def simulate(U):
+        is_second = U[:, 4] > 0.5
+        off = ((U[:, 1:4] - np.where(is_second, 0.8, 0.2)[:, None]) ** 2).sum(axis=1)
+        tilt = 0.1 * np.where(is_second, 1, -1) * (U[:, 0] - 0.5)  # each wins half of the front
+        return np.c_[U[:, 0], 1 - U[:, 0]] + (3 * off + tilt)[:, None]
+
+    variables = {name: Real(bounds=(0, 1)) for name in "abcd"} | {"e": Choice(options=["p", "q"])}
+    state = learned(simulate, variables, 120, rng, n_batches=10)
+    front = state.criterion.leaders(state.cautious).U
+    assert 0.2 < np.mean(front[:, 4] > 0.5) < 0.8
