@@ -31,6 +31,17 @@ def polished(state: State, n: int, rng: Generator) -> Estimates:
     return pool
 
 
+def clear_of_failures(state: State, pool: Estimates) -> Estimates:
+    """Drop the untried points that evolution has pressed against a region of failures.
+
+    Their safety rests on where the model puts a sharp edge, which it knows least well.
+    """
+    if not state.surrogate.may_fail:
+        return pool
+    is_clear = state.criterion.safe_gaps(pool, tuning.CAUTION)[:, -1] < -1
+    return pool[is_clear | (state.outputs.data.find(pool.U) >= 0)]
+
+
 def is_refuted(state: State) -> bool:
     """Whether the latest calls were clearly worse in some objective than the models predicted."""
     criterion, models = state.criterion, state.surrogate.models

@@ -18,6 +18,7 @@ from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.answer import (
     DOUBT,
     answer_from,
+    clear_of_failures,
     cover_front,
     headroom,
     is_refuted,
@@ -264,4 +265,5 @@ class AdaptiveSearch(Streaming):
             return state.observed
         if self.remaining > 0:
             return state.cautious | state.observed[: tuning.POPULATION]
-        return polished(state, self.n_solutions, self.rng) | state.observed[: tuning.POPULATION]
+        pool = polished(state, self.n_solutions, self.rng) | state.observed[: tuning.POPULATION]
+        return clear_of_failures(state, pool)
