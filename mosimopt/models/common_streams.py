@@ -56,7 +56,7 @@ def stream_effects(
     z, model_error = residual / sd, model_error / noise  # both in units of the noise
     rho = min(_CORRELATIONS, key=lambda rho: _loss(rho, stream, z, model_error))
     precision = 1 / (1 - rho + model_error)
-    total = np.bincount(stream, precision)
+    total = np.bincount(stream, precision) + TINY
     # The level that all streams share belongs to the function. This is its least-squares estimate.
     shares = 1 / (rho + 1 / total)
     shares /= shares.sum()

@@ -1,5 +1,6 @@
 """How the budget is cut into batches."""
 
+import math
 from dataclasses import dataclass
 
 from mosimopt.optimizers.adaptive import tuning
@@ -26,7 +27,7 @@ class Schedule:
     @property
     def n_closing(self) -> int:
         """The calls that are kept for trying out the solutions."""
-        return int(tuning.CLOSING_SHARE * (self.max_evals or 0))
+        return math.ceil(tuning.CLOSING_SHARE * (self.max_evals or 0))
 
     def closing_size(self) -> int:
         """Return the size of the batch that holds those calls."""

@@ -172,9 +172,10 @@ class AdaptiveSearch(Streaming):
             U = np.vstack([U, self._checks(state)])
         else:
             size, self.is_closing = int(room), True
-            n = min(self.n_solutions, size)
+            n_closing = min(size, schedule.n_closing)
+            n = min(self.n_solutions, n_closing)
             U = np.vstack([U, cover_front(state, polished(state, n, self.rng), n).U])
-            n_calls = max(len(U), min(size, schedule.n_closing))
+            n_calls = max(len(U), n_closing)
             U = untaken(U, taken) if self._is_exact else np.resize(U, (n_calls, self.cube.n_var))
         busy = np.vstack([pending, U])
         # Until a check has shown that there is noise, a further repeat may be wasted.

@@ -22,7 +22,7 @@ EXPLORATION, MATURE_CALLS = 0.3, 200
 #: The share of exploring moves that are short, and the pleasant surprises that they start from.
 SHORT_MOVES, N_SURPRISES = 0.4, 5
 #: The shares of long moves that take values from elsewhere on the front, and that pass its ends.
-CROSSOVER, PAST_ENDS = 0.25, 0.1
+CROSSOVER, PAST_ENDS = 0.25, 0.2
 #: The designs that share a random stream grow by this factor with the square root of the calls.
 SHARING = 0.3
 #: The models are tuned again when the calls have grown by this factor.
@@ -61,7 +61,7 @@ STEP = (0.003, 0.5)
 #: The joint draws of the models, and the most distinct picks in a noisy batch.
 N_DRAWS, MAX_PICKS = 128, 60
 #: How far targets scatter around the front, and the share of them that aim at one of its ends.
-TARGET_SPREAD, END_SHARE = 0.15, 0.15
+TARGET_SPREAD, END_SHARE = 0.2, 0.25
 
 # Calls that are set aside
 
