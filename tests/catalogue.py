@@ -17,6 +17,7 @@ from mosimopt.problems import DesignSet, SimulationProblem
 
 BUDGET = 330
 SETTINGS = {
+    "AdaptiveParetoSearch": {"min_batch_size": 30},
     "ReplicatedMOPBnB": {"n_replications": 2, "max_replications": 3},
     "PymooOptimizer": {"algorithm": SMSEMOA(pop_size=20)},
 }
@@ -72,7 +73,7 @@ class Simulator:
         self.calls += 1
         if self.fails is not None and self.fails(x, self.calls):
             if isinstance(self.fault, BaseException):
-                raise self.fault
+                raise self.fault.with_traceback(None)
             return self.fault
         return (bowls(x) + rng.normal(0, 0.3, 2))[: self.m]
 

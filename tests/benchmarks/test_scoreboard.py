@@ -81,7 +81,7 @@ def made_up_runs():
     errors = {OURS: 0.01, OURS_HIDDEN: 0.015, "NSGA2-x5": 0.08, "RTEA": 0.02}
     rows = pd.DataFrame(runs.plan(SUITES, None, list(CONTENDERS), None, 3))
     rows["error"] = rows["optimizer"].map(errors).fillna(0.5)
-    rows.loc[rows["seed"] == runs.FIRST_SEED, "error"] *= 50  # a median ignores it
+    rows.loc[rows["seed"] == runs.OUR_FIRST_SEED, "error"] *= 50  # a median ignores it
     rows.loc[rows["case"].isin(scores.UNSOLVED), "error"] = 0.788
     rows.loc[(rows["case"] == "kink") & (rows["optimizer"] == OURS), "error"] = 0.04
     rows["coverage"] = np.where(rows["case"] == "skewed", 0.8, 0.95)
@@ -142,7 +142,7 @@ def test_a_missing_case_gives_no_mean_rather_than_a_flattering_one():
 
 def test_a_run_with_no_feasible_solution_shows_as_the_worst_run():
     rows = made_up_runs()
-    lost = rows.query(f"case == 'wedge' and optimizer == '{OURS}' and seed == {runs.FIRST_SEED}")
+    lost = rows.query(f"case == 'wedge' and optimizer == '{OURS}' and seed == {runs.OUR_FIRST_SEED}")
     rows.loc[lost.index, ["error", "coverage"]] = np.inf, np.nan
     summary = at(rows, "holdout", 10_000).summary().loc[OURS]
     assert (summary["worst"], summary["worst_run"]) == (0.01, np.inf)
