@@ -165,7 +165,7 @@ def _number(value: float) -> str:
 
 
 def _marked(value: float, best: float) -> str:
-    return f"**{_number(value)}**" if value == best else _number(value)
+    return f"**{_number(value)}**" if value == best < np.inf else _number(value)
 
 
 def _share(value: float) -> str:

@@ -16,7 +16,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="small budgets, unsaved")
     quick = parser.parse_args().quick
-    small, medium, large = (30, 50, 100) if quick else (200, 10_000, 100_000)
+    small, medium, large = (20, 30, 50) if quick else (60, 10_000, 100_000)
     repeats = 1 if quick else 3
     unit = nsga2_time(repeats)
     spent = {n: seconds(lambda n=n: fit(n), repeats) for n in (small, medium, large)}
