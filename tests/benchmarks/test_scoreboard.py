@@ -142,7 +142,8 @@ def test_a_missing_case_gives_no_mean_rather_than_a_flattering_one():
 
 def test_a_run_with_no_feasible_solution_shows_as_the_worst_run():
     rows = made_up_runs()
-    lost = rows.query(f"case == 'wedge' and optimizer == '{OURS}' and seed == {runs.OUR_FIRST_SEED}")
+    ours = rows[rows["seed"] == runs.OUR_FIRST_SEED]
+    lost = ours.query(f"case == 'wedge' and optimizer == '{OURS}'")
     rows.loc[lost.index, ["error", "coverage"]] = np.inf, np.nan
     summary = at(rows, "holdout", 10_000).summary().loc[OURS]
     assert (summary["worst"], summary["worst_run"]) == (0.01, np.inf)
