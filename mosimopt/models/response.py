@@ -98,7 +98,7 @@ class Response:
         gains = (own - weights @ own) ** 2 - squares
         gain = weights @ gains if _at_least(gains, weights) > 0 else 0.0
         explained = float(gain / (gain + missed + TINY))
-        return Accuracy(explained, unit * np.sqrt(missed), unit * np.sqrt(weights @ noise))
+        return Accuracy(explained, unit * missed**0.5, unit * float(weights @ noise) ** 0.5)
 
 
 def observations_of(
