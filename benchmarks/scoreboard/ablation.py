@@ -15,13 +15,15 @@ from joblib import Parallel, delayed
 from scipy.stats import gmean
 
 from benchmarks import RESULTS
-from benchmarks.scoreboard.runs import OUR_FIRST_SEED, coverage
+from benchmarks.scoreboard.runs import coverage, feasible_share
 from benchmarks.suites import build
 from mosimopt import AdaptiveParetoSearch
 from mosimopt.metrics import FrontError
 from mosimopt.models.gaussian_process import GaussianProcess
 
-BUDGET, N_SEEDS = 500, 5
+BUDGET, N_SEEDS = 400, 6
+#: Parts are kept or dropped by these runs, so their seeds are not the scoreboard's.
+FIRST_SEED = 2000
 WHOLE = "nothing"
 MODELS, SEARCH = "mosimopt.models.", "mosimopt.optimizers.adaptive."
 DISCREPANCY_TERMS = GaussianProcess.discrepancy_terms
@@ -38,7 +40,9 @@ class Part(NamedTuple):
 PARTS = {
     "trend": Part(MODELS + "hyperparameters._TERM_SIZES", (-30.0,) * 4, ("rotated", "thirty")),
     "compressing links": Part(
-        MODELS + "fitting.compressing_links", lambda link, *_: [link], ("truss2d", "queues")
+        MODELS + "fitting.compressing_links",
+        lambda link, *_: [link],
+        ("truss2d", "queues", "welded_beam"),
     ),
     "distances": Part(
         MODELS + "gaussian_process.GaussianProcess.discrepancy_terms",
@@ -76,6 +80,12 @@ PARTS = {
         SEARCH + "state.local_step", lambda _, points, *__: points, ("mixed", "dtlz7")
     ),
     "emphasis on real outliers": Part(MODELS + "fitting._OUTLIER_EMPHASIS", 1, ("zdt6", "ff-5")),
+    "own means under contradiction": Part(
+        MODELS + "gaussian_process.Posterior._contradiction", lambda *_: 0.0, ("wfg9", "tipping")
+    ),
+    "clearance from failures": Part(
+        SEARCH + "search.clear_of_failures", lambda _, pool: pool, ("cliff",)
+    ),
     "checks": Part(SEARCH + "tuning.CHECKS", 0.0, ("truss2d", "wfg4")),
 }
 
@@ -85,43 +95,53 @@ def run(off: str, name: str, seed: int, budget: int) -> dict[str, Any]:
     switch = nullcontext() if off == WHOLE else patch(PARTS[off].target, PARTS[off].off)
     with warnings.catch_warnings(action="ignore", category=UserWarning), switch:
         result = AdaptiveParetoSearch(max_evals=budget, random_state=seed).fit(problem).result_
-    error, covered = FrontError()(result, problem), coverage(result, problem)
-    return {"off": off, "case": name, "seed": seed, "error": error, "coverage": covered}
+    return {
+        "off": off,
+        "case": name,
+        "seed": seed,
+        "error": FrontError()(result, problem),
+        "coverage": coverage(result, problem),
+        "feasible": feasible_share(result, problem),
+    }
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return for each part the error without it over that with it, and both coverages."""
-    cells = runs.groupby(["off", "case"], sort=False).agg({"error": gmean, "coverage": "mean"})
+    """Return for each part the error without it over that with it, and both sets of rates."""
+    columns = {"error": gmean, "coverage": "mean", "feasible": "mean"}
+    cells = runs.groupby(["off", "case"], sort=False).agg(columns)
     rows = {}
     for off in runs["off"][runs["off"] != WHOLE].unique():
         without = cells.loc[off]
         whole = cells.loc[WHOLE].loc[without.index]
         ratios = (without["error"] / whole["error"]).items()
-        rows[off] = {
-            "error ratio": ", ".join(f"{case} {ratio:.2f}" for case, ratio in ratios),
-            "coverage without": without["coverage"].mean(),
-            "with": whole["coverage"].mean(),
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+        rows[off] = {"error ratio": ", ".join(f"{case} {ratio:.2f}" for case, ratio in ratios)}
+        for rate in ("coverage", "feasible"):
+            if whole[rate].notna().any():
+                rows[off][rate] = f"{without[rate].mean():.0%} ({whole[rate].mean():.0%})"
+    return pd.DataFrame.from_dict(rows, orient="index").fillna("")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--quick", action="store_true", help="one small case, unsaved")
     parser.add_argument("--jobs", type=int, default=1, help="worker processes")
+    parser.add_argument("--resume", action="store_true", help="make only the missing runs")
     options = parser.parse_args()
     budget, n_seeds = (20, 1) if options.quick else (BUDGET, N_SEEDS)
     cells = [
         (off, c) for off, part in PARTS.items() for c in (["kink"] if options.quick else part.cases)
     ]
     cells += [(WHOLE, case) for case in dict.fromkeys(case for _, case in cells)]
-    seeds = range(OUR_FIRST_SEED, OUR_FIRST_SEED + n_seeds)
-    jobs = [delayed(run)(*cell, seed, budget) for seed in seeds for cell in cells]
-    rows = []
+    seeds = range(FIRST_SEED, FIRST_SEED + n_seeds)
+    path = RESULTS / "ablation.csv"
+    rows = pd.read_csv(path).to_dict("records") if options.resume else []
+    done = {(row["off"], row["case"], row["seed"]) for row in rows}
+    wanted = [(*cell, seed) for seed in seeds for cell in cells]
+    jobs = [delayed(run)(*job, budget) for job in wanted if job not in done]
     for row in Parallel(options.jobs, return_as="generator")(jobs):
         rows.append(row)
         if not options.quick:
-            pd.DataFrame(rows).to_csv(RESULTS / "ablation.csv", index=False, float_format="%.4g")
+            pd.DataFrame(rows).to_csv(path, index=False, float_format="%.4g")
     print(summarise(pd.DataFrame(rows)).to_string(float_format="{:.2f}".format))
 
 

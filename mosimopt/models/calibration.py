@@ -29,11 +29,18 @@ def local_inflation(places: Array, designs: Array, trials: Array) -> Array:
 
 
 def evident_bias(miss: Array, variance: Array) -> float:
-    """Return the mean miss, shrunk so that it is 0 where chance explains it."""
+    """Return the mean miss, shrunk so that it is 0 where chance explains it.
+
+    Its variance is the larger of the stated one and the jackknife's, so a bias has to show at
+    several designs.
+    """
+    if len(miss) < 3:
+        return 0.0
     weights = 1 / (variance + TINY)
     weights /= weights.sum()
     mean = weights @ miss
-    by_chance = _CHANCE**2 * (weights**2 @ variance)
+    influence = weights * (miss - mean) / (1 - weights + TINY)
+    by_chance = _CHANCE**2 * max(weights**2 @ variance, influence @ influence)
     return float(np.sign(mean) * np.sqrt(np.maximum(mean**2 - by_chance, 0)))
 
 

@@ -11,7 +11,7 @@ from mosimopt.models.common_streams import StreamEffects, stream_effects
 from mosimopt.models.gaussian_process import GaussianProcess, Posterior, TrainingData
 from mosimopt.models.hyperparameters import Hyperparameters, Hyperprior
 from mosimopt.models.likelihood import tune
-from mosimopt.models.link import Link, bounded_link, compressing_links, promising
+from mosimopt.models.link import Link, bounded_link, compressing_links
 from mosimopt.models.mean import Choice, MeanModel, Task
 from mosimopt.models.noise import IS_FLAT, VarianceFunction
 from mosimopt.models.observations import Index, Moments
@@ -98,8 +98,7 @@ class _Anchored:
     ) -> tuple[Choice, VarianceFunction, GaussianProcess]:
         """Tune the prior. The link is chosen anew if the calls have doubled, or are the same."""
         near, n = slice(self.task.n_tuned), len(self.task.calls.values)
-        means = self.task.calls.moments.mean[near]
-        links = compressing_links(bounded, means, self.task.limits)
+        links = compressing_links(bounded, self.task.calls.moments.mean[near], self.task.limits)
         starts, chosen_at = {}, n
         if previous is not None and previous.choice.number < len(links):
             starts[previous.choice.number] = previous.posterior.prior.hyperparameters
@@ -108,7 +107,7 @@ class _Anchored:
             # The links compete on a few designs, and the winner then meets the present one on all.
             size = min(len(self.anchor), self.task.n_tuned)
             few, chosen_at = slice(0, size, -(-size // _MAX_FOR_LINKS)), n
-            trials = {k: self._tried(links[k], None, few) for k in promising(links, means)}
+            trials = {k: self._tried(link, None, few) for k, link in enumerate(links)}
             best = min(trials, key=lambda k: trials[k][0])
             starts.setdefault(best, trials[best][2].hyperparameters)
         finals = {k: self._tried(links[k], start, near) for k, start in starts.items()}
@@ -131,10 +130,9 @@ class _Anchored:
         latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))
-        is_wary = task.is_noisy and len(task.limits) > 0 and not link.is_bounded
-        start = Hyperprior(trend.n_var, len(function.usual), is_wary=is_wary).mean
+        start = Hyperprior(trend.n_var, len(function.usual)).mean
         scale = max(spread, 2 * link.softness) or 1.0
-        return function, GaussianProcess(trend, start, scale, is_wary)
+        return function, GaussianProcess(trend, start, scale)
 
     def _linearised(self, function: VarianceFunction, trend: Trend, rows: slice) -> TrainingData:
         """Return some observed means on the tangents of the link at their anchors.

@@ -57,7 +57,6 @@ class GaussianProcess:
     trend: Trend
     hyperparameters: Hyperparameters
     scale: float
-    is_wary: bool = False  #: whether a larger nugget is expected
 
     @cached_property
     def amplitude(self) -> float:
@@ -177,11 +176,13 @@ class Posterior:
         self.inflation = local_inflation(Z, data.inputs.E * prior.inverse_lengths, trials)
         squares = (data.y - self.held_out) ** 2 / (self.held_out_variance + self.noise)
         squares += data.squares / (self.noise * data.weight + TINY)
-        # Replications that agree on a value far from the function show a discrepancy of their own.
-        error = np.maximum(self.noise, data.squares / data.weight / np.maximum(data.dof, 1))
-        contradiction = (data.dof > 0) * (self.residual**2 - 3**2 * error)
-        self.discrepancy = np.maximum(self.discrepancy, contradiction)
+        self.discrepancy = np.maximum(self.discrepancy, self._contradiction(data))
         self.dispersion = max(squares.sum() / (1 + data.dof).sum(), 1)
+
+    def _contradiction(self, data: TrainingData) -> Array:
+        """Return the discrepancy shown by replications that agree on a value far from the fit."""
+        error = np.maximum(self.noise, data.squares / data.weight / np.maximum(data.dof, 1))
+        return (data.dof > 0) * (self.residual**2 - 3**2 * error)
 
     def _features(self, inputs: Inputs, distance: Array) -> tuple[Array, Array, Array]:
         """Return ``Phi``, the discrepancy and the nearest inducing point."""

@@ -140,29 +140,19 @@ def bounded_link(calls: Replications, limits: Array) -> Link:
 def compressing_links(link: Link, means: Array, limits: Array) -> list[Link]:
     """Return the link without compression, and with a few that tame the means' tails.
 
-    Those are centred on either end of the means, or on a limit.
+    Those are centred on the end that the means crowd towards, or on a limit.
     """
     plain = Link(link.low, link.high, link.softness)
     opened = np.unique(plain.opened(means))
     if link.high - link.low < np.inf or len(opened) < 3:
         return [plain]
-    ends = opened[[0, -1]]
+    end = min(opened[0], opened[-1], key=lambda end: abs(end - np.median(means)))
     if link.is_bounded:  # near its end it is a logarithm already
-        ends, limits = np.array([link.low if link.low > -np.inf else link.high]), limits[:0]
+        end, limits = link.low if link.low > -np.inf else link.high, limits[:0]
 
     def around(centre: float, share: float, depth: int) -> Link:
         width = np.quantile(np.abs(opened - centre), share)
         return replace(plain, centre=centre, width=max(width, link.softness), depth=depth)
 
-    at_ends = [around(end, share, 1) for end in ends for share in (_NARROW, 0.5)]
-    return [plain, *at_ends, *(around(limit, _NARROW, 2) for limit in limits[:1])]
-
-
-def promising(links: list[Link], means: Array) -> list[int]:
-    """Return the numbers of the links but those around the end that the means keep away from."""
-    far = max(means.min(), means.max(), key=lambda end: abs(end - np.median(means)))
-    return [
-        k
-        for k, link in enumerate(links)
-        if link.is_bounded or (link.centre, link.depth) != (far, 1)
-    ]
+    at_end = [around(end, share, 1) for share in (_NARROW, 0.5)]
+    return [plain, *at_end, *(around(limit, _NARROW, 2) for limit in limits[:1])]

@@ -84,8 +84,14 @@ def test_the_inflation_finds_where_a_variance_is_understated(factor):
 
 def test_a_bias_is_what_chance_does_not_explain():
     # The mean miss has a standard error of 1, and 6.5**2 - 2.5**2 is 6**2.
-    assert evident_bias(np.array([-6.0, -7.0]), np.array([2.0, 2.0])) == pytest.approx(-6)
-    assert evident_bias(np.array([2.0, 2.5]), np.array([2.0, 2.0])) == 0
+    variance = np.full(4, 4.0)
+    assert evident_bias(np.array([-6.0, -7.0, -6.0, -7.0]), variance) == pytest.approx(-6)
+    assert evident_bias(np.array([2.0, 2.5, 2.0, 2.5]), variance) == 0
+
+
+@pytest.mark.parametrize("n", [1, 2, 5, 50])
+def test_one_badly_predicted_design_is_no_bias(n):
+    assert evident_bias(np.r_[1000.0, np.zeros(n - 1)], np.ones(n)) == 0
 
 
 def test_replications_overrule_the_model_at_a_spike():

@@ -96,10 +96,10 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
     if old is not None:
         starts = np.where(rng.random((len(starts), 1)) < tuning.RESTART, starts, old.local.U)
     near = observed[np.argsort(criterion.behind(observed, observed), kind="stable")]
-    U = np.vstack([near.U[: 3 * tuning.POPULATION], parents, starts])
-    pool = surrogate(outputs.cube.kept(outputs.cube.hold(U)))
+    U = outputs.cube.hold(np.vstack([near.U[: 3 * tuning.POPULATION], parents]))
+    pool = surrogate(outputs.cube.kept(U)) | (local := surrogate(starts))
     near = near[: max(len(near) // 3, 3)]
-    criterion, local = criterion.adapted(pool, near), surrogate(starts)
+    criterion = criterion.adapted(pool, near)
     for generation in range(tuning.N_GENERATIONS + 1):
         cautious = criterion.best(pool, tuning.POPULATION, tuning.CAUTION)
         optimistic = criterion.best(pool, tuning.POPULATION // 2, -tuning.OPTIMISM)
