@@ -22,6 +22,8 @@ from mosimopt.metrics import FrontError
 from mosimopt.models.gaussian_process import GaussianProcess
 
 BUDGET, N_SEEDS = 400, 6
+#: Solutions come close enough to the edge of a cliff to fall over it only with more calls.
+BUDGETS = {"cliff": 1000}
 #: Parts are kept or dropped by these runs, so their seeds are not the scoreboard's.
 FIRST_SEED = 2000
 WHOLE = "nothing"
@@ -137,7 +139,7 @@ def main() -> None:
     rows = pd.read_csv(path).to_dict("records") if options.resume else []
     done = {(row["off"], row["case"], row["seed"]) for row in rows}
     wanted = [(*cell, seed) for seed in seeds for cell in cells]
-    jobs = [delayed(run)(*job, budget) for job in wanted if job not in done]
+    jobs = [delayed(run)(*job, BUDGETS.get(job[1], budget)) for job in wanted if job not in done]
     for row in Parallel(options.jobs, return_as="generator")(jobs):
         rows.append(row)
         if not options.quick:
