@@ -22,8 +22,8 @@ from mosimopt.metrics import FrontError
 from mosimopt.models.gaussian_process import GaussianProcess
 
 BUDGET, N_SEEDS = 400, 6
-#: Solutions come close enough to the edge of a cliff to fall over it only with more calls.
-BUDGETS = {"cliff": 1000}
+#: Solutions come close to the edge of a cliff only with more calls. A prior matters with fewer.
+BUDGETS = {"cliff": 1000, "osy": 60, "ctp2": 60, "mw3": 60}
 #: Parts are kept or dropped by these runs, so their seeds are not the scoreboard's.
 FIRST_SEED = 2000
 WHOLE = "nothing"
@@ -82,6 +82,9 @@ PARTS = {
         SEARCH + "state.local_step", lambda _, points, *__: points, ("mixed", "dtlz7")
     ),
     "emphasis on real outliers": Part(MODELS + "fitting._OUTLIER_EMPHASIS", 1, ("zdt6", "ff-5")),
+    "larger nugget under limits": Part(
+        MODELS + "hyperparameters._WARY_NUGGET", -5.0, ("osy", "ctp2", "mw3")
+    ),
     "own means under contradiction": Part(
         MODELS + "gaussian_process.Posterior._contradiction", lambda *_: 0.0, ("wfg9", "tipping")
     ),

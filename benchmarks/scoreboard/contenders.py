@@ -21,6 +21,10 @@ OURS = "AdaptiveParetoSearch"
 OURS_HIDDEN = "AdaptiveParetoSearch-hidden"
 NSGA2_NAMES = ("NSGA2-x1", "NSGA2-x5", "NSGA2-x20")
 POPULATION_OF_NSGA3 = 100
+#: These see only the means of blocks of so many calls, each of which gives its sample's measures.
+BLOCKS = {f"{name}-blocks{size}": size for name in ("Adaptive", "NSGA2") for size in (10, 20)}
+#: Blocks leave NSGA-II a few dozen evaluations, which its usual population would use up at once.
+POPULATION_ON_BLOCKS = 10
 #: The extra that each of these needs, and the package that it brings.
 NEEDS = {"TPE": ("benchmarks", "optuna"), "GPSampler": ("peers", "torch")}
 
@@ -102,6 +106,10 @@ CONTENDERS: dict[str, Callable[[Schema], Optimizer]] = {
     "SingleObservationMOPBnB": partial(_exported, "SingleObservationMOPBnB"),
     "ReplicatedMOPBnB": partial(_exported, "ReplicatedMOPBnB"),
     "SAATrustRegion": partial(_exported, "SAATrustRegion"),
+    "Adaptive-blocks10": partial(_exported, OURS),
+    "Adaptive-blocks20": partial(_exported, OURS),
+    "NSGA2-blocks10": lambda schema: NSGA2Baseline(pop_size=POPULATION_ON_BLOCKS),
+    "NSGA2-blocks20": lambda schema: NSGA2Baseline(pop_size=POPULATION_ON_BLOCKS),
     OURS: partial(_exported, OURS),
     OURS_HIDDEN: partial(_exported, OURS),
 }

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.stats import gmean
 
-from benchmarks.scoreboard.contenders import NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.scoreboard.contenders import BLOCKS, NSGA2_NAMES, OURS, OURS_HIDDEN
 from benchmarks.scoreboard.scores import ORDER, RIVALS, TUNED, Scores, split, summaries
 
 START, END = "<!-- scoreboard:start -->", "<!-- scoreboard:end -->"
@@ -16,6 +16,7 @@ SHORT = {
     OURS: "Adaptive",
     OURS_HIDDEN: "Adaptive, hidden",
     TUNED: "NSGA2, tuned",
+    **{name: name.replace("-blocks", ", blocks of ") for name in BLOCKS},
     "RandomSearch": "Random",
     "SingleObservationMOPBnB": "MOPBnB single",
     "ReplicatedMOPBnB": "MOPBnB repl.",

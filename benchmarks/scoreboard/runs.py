@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks.scoreboard.contenders import CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
+from benchmarks.scoreboard.contenders import BLOCKS, CONTENDERS, NSGA2_NAMES, OURS, OURS_HIDDEN
 from benchmarks.speed import timing
 from benchmarks.suites import build, case_names, exact
 from mosimopt.core.schema import read_schema
@@ -26,6 +26,7 @@ BUDGETS = {
     "simulators": (200, 1_000),
     "awkward": (1_000,),
     "edges": (200, 1_000),
+    "tails": (600,),
     "holdout": (1_000, 10_000),
     "large": (3_000,),
 }
@@ -52,6 +53,8 @@ COLUMNS = [*Job._fields, *FIGURES, "feasible", "end_error"]
 
 def n_seeds(suite: str, case: str, optimizer: str, budget: int) -> int:
     """Return how many seeds the scoreboard gives a cell. 0 leaves it out."""
+    if suite == "tails" or optimizer in BLOCKS:
+        return N_SEEDS * (suite == "tails" and optimizer in (OURS, *BLOCKS))
     if optimizer == "GPSampler":
         is_run = case.removesuffix("-exact") in exact.NAMES or budget == 200
         return N_SEEDS_WHEN_SLOW * (is_run and suite in ("outside", "exact", "simulators"))
@@ -70,7 +73,7 @@ def n_seeds(suite: str, case: str, optimizer: str, budget: int) -> int:
 
 
 def first_seed(optimizer: str) -> int:
-    return OUR_FIRST_SEED if optimizer in (OURS, OURS_HIDDEN) else FIRST_SEED
+    return OUR_FIRST_SEED if optimizer in (OURS, OURS_HIDDEN, *BLOCKS) else FIRST_SEED
 
 
 def plan(
@@ -99,15 +102,17 @@ def run(job: Job, timed: bool = True) -> dict[str, Any]:
     """Make one run and score it. A case that the optimizer refuses gives a row with no figures."""
     problem = build(job.case, job.seed, hide_streams=job.optimizer == OURS_HIDDEN)
     optimizer = CONTENDERS[job.optimizer](read_schema(problem))
-    optimizer.set_params(max_evals=job.budget, random_state=job.seed)
+    size = BLOCKS.get(job.optimizer, 1)
+    posed = problem.in_blocks(size) if size > 1 else problem
+    optimizer.set_params(max_evals=job.budget // size, random_state=job.seed)
     with warnings.catch_warnings(), threadpool_limits(1):
         warnings.simplefilter("ignore", UserWarning)
         try:
-            optimizer._check(problem)
+            optimizer._check(posed)
         except ValueError:
             return job._asdict()
         start = time.process_time()
-        peak = timing.call_and_measure(optimizer.fit, problem)
+        peak = timing.call_and_measure(optimizer.fit, posed)
         seconds = time.process_time() - start
         result = optimizer.result_
         return job._asdict() | {

@@ -12,6 +12,7 @@ SUITES = (
     "simulators",
     "awkward",
     "edges",
+    "tails",
     "hard",
     "papers",
     "holdout",

@@ -1,6 +1,6 @@
 """The model of one output of a study, asked at points of its space."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,7 +8,13 @@ from mosimopt.analysis.study import Study
 from mosimopt.core.formulas import Formula
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
-from mosimopt.models.response import Accuracy, Response, observations_of
+from mosimopt.models.response import (
+    Accuracy,
+    MeasureResponse,
+    Response,
+    observations_of,
+    response_for,
+)
 from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import allowing_for_events
 
@@ -57,7 +63,7 @@ class Level:
 class Modelled:
     """A Gaussian process, kept within the sign or the range of a share that the values kept."""
 
-    response: Response
+    response: Response | MeasureResponse
     range: tuple[float, float]
 
     def mean(self, X: Array) -> Array:
@@ -90,8 +96,11 @@ def fit_output(study: Study, name: str) -> Fit:
     ends = float(low), float(high)
     counts, seeds = calls.counts[rows], calls.seeds[rows]
     data = observations_of(space, X, values, counts, seeds, description.declared)
-    if least == greatest:
+    if least == greatest and study.schema.measure(name)._is_mean:
         ((value, se),) = allowing_for_events(np.array([[least, 0.0]]), np.array(data.n_streams))
         return Level(value, se, 1.0, ends)
-    response = Response(space, data, study.front, is_deterministic=study.schema.deterministic)
-    return Modelled(response, ends)
+    draws = (
+        calls.draws
+        and replace(calls.draws, values={name: study.values[name], **calls.draws.values})[rows]
+    )
+    return Modelled(response_for(study.schema, name, data, draws, study.front), ends)

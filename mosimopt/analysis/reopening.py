@@ -8,6 +8,7 @@ import numpy as np
 from mosimopt.core.calls import Calls, Prior
 from mosimopt.core.dominance import best_rows, is_feasible
 from mosimopt.core.ledger import FAILED, Ledger, row_keys
+from mosimopt.core.measured_ledger import ledger_for
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.search import Answer
@@ -21,6 +22,7 @@ from mosimopt.results.result import Result
 from mosimopt.storage.answers import read_answer
 from mosimopt.storage.description import stored_schema
 from mosimopt.storage.journal_format import read_contents
+from mosimopt.storage.layout import stored_calls
 from mosimopt.storage.prior import as_prior
 from mosimopt.storage.records import Contents, Header
 
@@ -74,15 +76,12 @@ def read_result(path: str | os.PathLike[str]) -> Result:
         (None, "search") if header is None or header.purpose == "search" else (header.purpose,)
     )
     rows = np.flatnonzero([purpose in purposes for purpose in contents.purposes])
-    X, outputs = schema.space.reduce(contents.codes[rows]), contents.outputs[rows] * schema.signs
-    others = {
-        i: contents.others[row] for i, row in enumerate(rows.tolist()) if row in contents.others
-    }
-    calls = screened(Calls(outputs, contents.status[rows], others=others), schema)
-    outputs, seeds = calls.outputs, contents.seeds[rows]
-    ledger = Ledger(schema.space.n_var, schema.n_values, len(schema.outputs))
+    X = schema.space.reduce(contents.codes[rows])
+    calls = screened(stored_calls(contents, schema).take(rows), schema)
+    outputs, others, seeds = calls.outputs, calls.others, contents.seeds[rows]
+    ledger = ledger_for(schema)
     ledger.shares_streams = True  # as far as is known
-    ledger.add(ledger.intern(X), seeds, schema.to_values(outputs), calls.status, outputs, others)
+    ledger.add(ledger.intern(X), seeds, schema.call_values(outputs), calls.status, outputs, others)
     if header is not None and (stored := header.answer) is not None:
         answer = read_answer(schema, stored)
         if "is_modelled" not in stored:  # an answer may hold the estimates alone
@@ -130,8 +129,8 @@ def _worked_out(
     """Return the best simulated designs, and the best of those simulated by some earlier times."""
     is_allowed = schema.with_stated_rules().space.is_valid(X)  # rules may have come later
     kept = Calls(calls.outputs[is_allowed], calls.status[is_allowed])
-    prior = as_prior(X[is_allowed], seeds[is_allowed], kept)
-    is_noisy = needs_model(ledger.n) and not schema.deterministic
+    prior = as_prior(schema, X[is_allowed], seeds[is_allowed], kept)
+    is_noisy = needs_model(schema, ledger.n) and not (schema.deterministic and not schema.scenarios)
     everything = _modelled(schema, prior) if is_noisy else None
     if everything is None:
         everything = Answer.from_ledger(ledger, np.unique(ledger.find(prior.X)))

@@ -65,6 +65,10 @@ def read_study(source: Any, problem: Problem | None) -> Study:
     lenient = replace(schema, space=schema.space.without_rules())
     calls, others = read_with_others(source if result is None else result, lenient, "source")
     values = dict(zip(schema.outputs, (calls.values * schema.signs).T, strict=True))
+    if calls.draws is not None:
+        values |= {
+            name: schema.measure(name)._of_call(calls.draws.values) for name in schema.further
+        }
     for name, column in others.items():
         is_error = str(name).endswith("_se") and name[:-3] in {**values, **others}
         if result is not None or not (is_error or name in _BOOKKEEPING):

@@ -119,7 +119,9 @@ def _calls_a_run(scorers: Iterable[Any], judge: Judge, n_checkpoints: int, max_e
     for scorer in scorers:
         if n_designs := scorer._n_designs(judge, n_checkpoints, max_evals):
             seed = scorer.random_state or 0
-            n_each = 1 if judge.schema.deterministic else scorer.n_replications
+            n_each = (
+                judge.schema.n_scenarios if judge.schema.deterministic else scorer.n_replications
+            )
             by_seed[seed] = max(by_seed.get(seed, 0), n_designs * n_each)
     return sum(by_seed.values())
 

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.numbers import capped
 from mosimopt.core.types import Array
 
@@ -25,8 +26,8 @@ class Failure(NamedTuple):
 class Calls:
     """One row a call. ``failures`` and ``others`` have entries only for the rows that have any.
 
-    ``outputs`` are minimised, in the order of ``Schema.outputs``. ``seconds`` is ``None`` if the
-    calls were not timed.
+    ``outputs`` are minimised, in the order of ``Schema.simulated.outputs``. ``seconds`` is ``None``
+    if the calls were not timed.
     """
 
     outputs: Array
@@ -49,7 +50,8 @@ class Prior:
 
     The objectives are minimised. ``seeds`` has each row's seed, or -1 where it is unknown.
     ``infeasible`` lists the points that the simulator declared infeasible, and ``failed`` those of
-    calls that failed.
+    calls that failed. If the problem has measures or scenarios, ``draws`` has the same rows as the
+    simulator gave them, and ``values`` has what ``Schema.per_call`` makes of those.
     """
 
     X: Array
@@ -58,6 +60,7 @@ class Prior:
     seeds: Array
     infeasible: Array
     failed: Array
+    draws: Draws | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", capped(self.values))

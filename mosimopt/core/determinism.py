@@ -13,14 +13,17 @@ from mosimopt.exceptions import DataWarning
 _RELATIVE, _ABSOLUTE = 1e-6, 1e-12
 
 
-def warn_if_varied(schema: Schema, codes: Array, outputs: Array, where: str) -> None:
-    """Warn if a deterministic problem has different outputs at one design.
+def warn_if_varied(
+    schema: Schema, codes: Array, outputs: Array, where: str, scenario: Array | int = 0
+) -> None:
+    """Warn if a deterministic problem has different outputs at one design and scenario.
 
     Row ``j`` of ``outputs`` is a call at ``codes[j]``, in the user's signs, NaN where it gave none.
     """
     if not schema.deterministic:
         return
-    _, first, design = np.unique(row_keys(codes), return_index=True, return_inverse=True)
+    keys = row_keys(np.c_[codes, np.broadcast_to(scenario, len(codes))])
+    _, first, design = np.unique(keys, return_index=True, return_inverse=True)
     least, greatest = np.full((2, len(first), outputs.shape[1]), np.nan)
     np.fmin.at(least, design, outputs)
     np.fmax.at(greatest, design, outputs)

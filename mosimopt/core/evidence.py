@@ -1,6 +1,6 @@
 """What replications show of the outputs' means. ``mosimopt.statistics`` makes bounds of it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
@@ -32,6 +32,9 @@ class Evidence:
         Whether the output is taken to be always at one of those two ends.
     is_thin : ndarray
         Whether so few values carry the output's mean that no level can be held.
+    measured : ndarray of objects, or None
+        Where an entry is not ``None``, it gives the bounds by its method ``reach``. The other
+        arrays then describe a linear approximation of a measure.
     """
 
     n: Array
@@ -50,6 +53,34 @@ class Evidence:
     is_ceiling_declared: Array
     is_two_valued: Array
     is_thin: Array
+    measured: Array | None = None
+
+    @property
+    def is_measured(self) -> Array:
+        """Mark the entries that bound themselves."""
+        return np.not_equal(self._entries("measured"), np.array(None)).astype(bool)
+
+    def _entries(self, name: str) -> Array:
+        array = getattr(self, name)
+        return np.full(self.n.shape, None) if array is None else array
+
+    def approximated(self) -> "Evidence":
+        """Return the evidence with each measure taken for the mean of its linear approximation."""
+        is_plain = ~self.is_measured
+        return replace(
+            self,
+            measured=None,
+            is_floor_declared=self.is_floor_declared & is_plain,
+            is_ceiling_declared=self.is_ceiling_declared & is_plain,
+        )
+
+    def with_entries(self, entries: dict[tuple[int, int], "Evidence"]) -> "Evidence":
+        """Return the evidence with some entries replaced, each by evidence of one entry."""
+        arrays = {field.name: np.array(self._entries(field.name)) for field in fields(self)}
+        for place, entry in entries.items():
+            for name, array in arrays.items():
+                array[place] = entry._entries(name)[0, 0]
+        return Evidence(**arrays)
 
     @property
     def is_declared(self) -> Array:
@@ -60,16 +91,19 @@ class Evidence:
     def is_exact(self) -> Array:
         """Mark the formulas, and what is taken to be one because it has never varied."""
         has_bound = self.is_floor_declared | self.is_ceiling_declared
-        return (self.se == 0) & (self.fall == 0) & (self.rise == 0) & ~has_bound
+        return (
+            (self.se == 0) & (self.fall == 0) & (self.rise == 0) & ~(has_bound | self.is_measured)
+        )
 
     def beside(self, *others: "Evidence") -> "Evidence":
         """Return the evidence with the columns of others after its own."""
-        parts = ([getattr(e, field.name) for e in (self, *others)] for field in fields(self))
+        parts = ([e._entries(field.name) for e in (self, *others)] for field in fields(self))
         return Evidence(*map(np.hstack, parts))
 
     def take(self, index: Any) -> "Evidence":
         """Return some rows, or with a pair of indices some entries."""
-        return Evidence(*(getattr(self, field.name)[index] for field in fields(self)))
+        arrays = (getattr(self, field.name) for field in fields(self))
+        return Evidence(*(None if array is None else array[index] for array in arrays))  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True, eq=False)

@@ -27,6 +27,9 @@ class Ledger:
     each replication's outputs, and is ``None`` once a run has made more than ``MAX_LOGGED``.
     """
 
+    #: Whether ``mean`` holds measures of the calls, which the log does not show.
+    is_measured = False
+
     def __init__(self, n_var: int, n_values: int, n_outputs: int | None = None) -> None:
         self._points = Table(
             X=np.empty((0, n_var)),
@@ -106,6 +109,13 @@ class Ledger:
     def se(self, ids: Array | slice = _ALL) -> Array:
         """Standard errors of the means. NaN below two replications."""
         return np.sqrt(self.variance(ids) / np.maximum(self.n[ids], 1)[:, None])
+
+    def other_estimates(self, ids: Array) -> dict[str, Array]:
+        """Return columns of means and standard errors for the outputs that are not among values."""
+        return self.others.estimates(ids)
+
+    def check(self) -> None:
+        """Raise a ``ValueError`` if the calls so far show that the problem has no meaning."""
 
     def intern(self, X: Array) -> Array:
         """Return the id of each point, adding those that are new."""

@@ -55,6 +55,14 @@ def label(value: Any) -> str:
     return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
 
 
+def plain(value: Any) -> Any:
+    """Return a value as the journal stores it: itself if JSON has its type, else its name."""
+    if isinstance(value, np.generic):
+        value = value.item()
+    finite = type(value) is float and np.isfinite(value)
+    return value if finite or type(value) in (str, int, bool, type(None)) else label(value)
+
+
 def shown_design(x: Any) -> str:
     """Return a design as an error message shows it."""
     return str(x.tolist() if isinstance(x, np.ndarray) else x)

@@ -98,17 +98,15 @@ def _read_failed(given: Any) -> tuple[float, ...] | None:
     return tuple(filter(math.isfinite, values.ravel().tolist()))  # the others always fail
 
 
-def read_outputs(given: Any, variables: Iterable[Any], outputs: Iterable[str]) -> dict[str, Output]:
+def read_outputs(
+    given: Mapping[str, Any], variables: Iterable[Any], outputs: Iterable[str]
+) -> dict[str, Output]:
     """Return the user's declarations by name, or say what is wrong with them."""
-    if given is None:
-        return {}
-    if not isinstance(given, Mapping) or not all(isinstance(name, str) for name in given):
-        raise TypeError(f"outputs must be a dict of names to Output, got {given!r}.")
     for name, output in given.items():
         if not isinstance(output, Output):
             raise TypeError(
-                f"outputs[{name!r}] must be an Output, such as Output(bounds=(0, 1)) from "
-                f"mosimopt.outputs, got {output!r}."
+                f"outputs[{name!r}] must be an Output or a measure from mosimopt.outputs, such as "
+                f"Output(bounds=(0, 1)) or Quantile('wait', 0.95), got {output!r}."
             )
         if name in variables and name not in outputs:
             raise ValueError(f"outputs names {name!r}, which is a variable.")

@@ -11,11 +11,15 @@ import pandas as pd
 from pymoo.core.meta import Meta
 from pymoo.core.problem import Problem
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.formulas import Formula
 from mosimopt.core.limits import Limit
+from mosimopt.core.measures.base import Mean, Measure
 from mosimopt.core.names import unused
+from mosimopt.core.numbers import capped
 from mosimopt.core.output import Output
 from mosimopt.core.rules.parsing import parse
+from mosimopt.core.scenarios import Scenarios
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.core.variables import read_variables
@@ -29,7 +33,8 @@ class Schema:
 
     A replication has two forms. Its *outputs* are the objectives and then the other outputs that
     have limits. Its *values*, which algorithms see, are the objectives and then the gap to each
-    limit, which holds at 0 or less. Both have the objectives minimised.
+    limit, which holds at 0 or less. Both have the objectives minimised. An output may be a measure
+    across replications. What one call returns then has the outline :attr:`simulated`.
 
     Attributes
     ----------
@@ -49,7 +54,10 @@ class Schema:
         The other outputs without which a call has failed, because they have limits.
     deterministic : bool
         Whether the user has declared that a design always gives the same outputs. The driver then
-        makes at most one call at each design, and reports its values as exact.
+        makes at most one call at each design and scenario, and reports its values as exact.
+    measures : dict
+        The measures by name. They need not be among ``outputs``.
+    scenarios : Scenarios or None
     """
 
     space: Space
@@ -61,10 +69,23 @@ class Schema:
     declared: Mapping[str, Output] = field(default_factory=dict)
     required: tuple[str, ...] = ()
     deterministic: bool = False
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    scenarios: Scenarios | None = None
 
     def __post_init__(self) -> None:
         if not self.limits:
             object.__setattr__(self, "limits", self._at_most_zero)
+        faced = {name: m._facing(name, self._bad_sides(name)) for name, m in self.measures.items()}
+        object.__setattr__(self, "measures", faced)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update({"measures": {}} | state)  # an older release's pickle has none
+
+    def _bad_sides(self, name: str) -> set[float]:
+        sides = {limit.sign for limit in self.limits if limit.output == name}
+        return sides | (
+            {self.signs[self.outputs.index(name)]} if name in self.objectives else set()
+        )
 
     @cached_property
     def _at_most_zero(self) -> tuple[Limit, ...]:
@@ -148,6 +169,98 @@ class Schema:
         down, up = down[:, self.output_of], up[:, self.output_of]
         return np.where(is_rising, down, up), np.where(is_rising, up, down)
 
+    @property
+    def is_measured(self) -> bool:
+        """Whether its outputs are more than the plain means of what the calls return."""
+        return bool(self.measures) or self.scenarios is not None
+
+    @property
+    def n_scenarios(self) -> int:
+        return 1 if self.scenarios is None else len(self.scenarios)
+
+    @property
+    def is_by_scenario(self) -> bool:
+        """Whether some measure needs calls in every scenario, whatever their weights."""
+        return any(measure._is_by_scenario for measure in self.measures.values())
+
+    def measure(self, name: str) -> Measure:
+        """Return what a name stands for."""
+        return self.measures.get(name) or Mean(name)
+
+    @property
+    def simulated(self) -> "Schema":
+        """The outline of one call, in which each measure has given way to its sources."""
+        return self._of_sources if self.measures else self
+
+    @cached_property
+    def _of_sources(self) -> "Schema":
+        names = (*self.outputs, *self.measures)
+        sources = {source: "min" for name in names for source in self.measure(name)._sources}
+        return replace(
+            self,
+            objectives=sources,
+            constraints=(),
+            limits=(),
+            measures={},
+            declared={k: v for k, v in self.declared.items() if k not in self.measures},
+            required=tuple(k for k in self.required if k not in {*sources, *self.measures}),
+        )
+
+    @property
+    def further(self) -> list[str]:
+        """The measures, and the outputs of a call, that are not among ``outputs``."""
+        return [k for k in (*self.measures, *self.simulated.outputs) if k not in self.outputs]
+
+    def draws(self, returned: Array, seeds: Array) -> Draws:
+        """Return calls, given their minimised outputs in the outline :attr:`simulated`."""
+        scenario = None if self.scenarios is None else self.scenarios.of(seeds)
+        return Draws.of(self.simulated.outputs, capped(returned) * self.simulated.signs, scenario)
+
+    def per_call(self, returned: Array) -> Array:
+        """Return the minimised outputs of calls in the outline :attr:`simulated`.
+
+        A measure that is no mean gets a stand-in with its unit, which is NaN if the call failed.
+        """
+        if not self.measures:
+            return returned
+        values = Draws.of(self.simulated.outputs, capped(returned)).values
+        return (
+            np.column_stack([self.measure(k)._of_call(values) for k in self.outputs]) * self.signs
+        )
+
+    def call_values(self, returned: Array) -> Array:
+        """Return the values of :meth:`per_call`."""
+        return self.to_values(self.per_call(returned))
+
+    def check_per_call(self, user: str) -> None:
+        """Raise a ``ValueError`` if ``user``, which takes one call for a design's value, cannot."""
+        for name in self.outputs:
+            if not (measure := self.measure(name))._is_mean:
+                raise ValueError(
+                    f"{user} works on single calls, but {name!r} is {measure!r}, which is taken "
+                    "across replications. Fit AdaptiveParetoSearch to the problem itself, or a "
+                    "pymoo algorithm through PymooOptimizer with n_replications."
+                )
+
+    def weighted(self, draws: Draws) -> Draws:
+        """Return one design's calls with the weights of their scenarios."""
+        weights = None if self.scenarios is None else self.scenarios.weights_of(draws.scenario)
+        return replace(draws, given_weights=weights, is_whole=self.deterministic)
+
+    def estimate(self, name: str, calls: Draws) -> tuple[float, float]:
+        """Return a measure of one design's calls and a rough standard error, or NaN if too few."""
+        measure, n_scenarios = self.measure(name), self.n_scenarios
+        draws = self.weighted(calls).having(measure._sources)
+        n_seen = len(np.unique(draws.scenario)) if self.scenarios else min(len(draws), 1)
+        if self.deterministic:
+            return (measure._estimate(draws), 0.0) if n_seen == n_scenarios else (np.nan, np.nan)
+        is_short = n_seen < n_scenarios if measure._is_by_scenario else not draws.weights.sum() > 0
+        if is_short or len(calls) < measure._least_calls(n_scenarios):
+            return np.nan, np.nan
+        weights = 1 / len(draws) if measure._is_by_scenario else draws.weights
+        variance = np.sum((weights * measure._influence(draws)) ** 2) * len(draws)
+        return measure._estimate(draws), np.sqrt(variance / (len(draws) - 1 or np.nan))
+
     def with_limits_on(self, limits: Iterable[Limit]) -> "Schema":
         """Return the schema with any other outputs that these limits name as further outputs."""
         more = [limit for limit in limits if limit.column >= len(self.outputs)]
@@ -174,12 +287,19 @@ class Schema:
     @cached_property
     def without_functions(self) -> "Schema":
         """The schema for a result, which pickles and is kept without any code of the user's."""
-        if self.space.domain.rules is None and not self.formulas:
+        if self.space.domain.rules is None and not self.formulas and self.scenarios is None:
             return self
         rules = self.space.domain.rules
         on_formulas = [str(limit) for limit in self.limits if limit.output in self.formulas]
         lost = (*self.lost_rules, *(rules.texts if rules else ()), *on_formulas)
-        return replace(self, space=self.space.without_rules(), formulas={}, lost_rules=lost)
+        scenarios = self.scenarios and self.scenarios.plain()
+        return replace(
+            self,
+            space=self.space.without_rules(),
+            formulas={},
+            lost_rules=lost,
+            scenarios=scenarios,
+        )
 
     def with_stated_rules(self) -> "Schema":
         """Return the schema with those of its lost rules back that are linear."""
@@ -244,15 +364,18 @@ def read_schema(problem: Problem) -> Schema:
             "abs(h(x)) - tolerance <= 0."
         )
     inner = own_schema(unwrapped(problem))
+    if inner is not None:
+        inner.check_per_call(f"pymoo's {type(problem).__bases__[0].__name__}")
     if inner is not None and np.array_equal(problem.bounds(), unwrapped(problem).bounds()):
         space = inner.space
     else:
         space = Space(read_variables(problem), named=getattr(problem, "vars", None) is not None)
+    is_exact = inner is not None and inner.deterministic and inner.scenarios is None
     return Schema(
         space,
         {f"f{i + 1}": "min" for i in range(problem.n_obj)},
         tuple(f"g{i + 1}" for i in range(problem.n_ieq_constr)),
-        deterministic=inner is not None and inner.deterministic and _adds_no_noise(problem),
+        deterministic=is_exact and _adds_no_noise(problem),
     )
 
 

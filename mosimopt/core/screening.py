@@ -16,6 +16,7 @@ DECLARED_KINDS = ("failure_value", "out_of_bounds")
 def screened(calls: Calls, schema: Schema) -> Calls:
     """Return the calls, with those failed that gave a failure value or passed a bound."""
     found: dict[int, Failure] = {}
+    schema = schema.simulated
     for name, output in schema.declared.items():
         if name in schema.formulas or not (output.failed or output.bounds):
             continue

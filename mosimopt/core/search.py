@@ -9,6 +9,7 @@ import numpy as np
 
 from mosimopt.core.calls import Prior
 from mosimopt.core.dominance import best_rows, dominates, feasible_front, is_feasible
+from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Difference, Evidence
 from mosimopt.core.ledger import Ledger
 from mosimopt.core.limits import Limit
@@ -27,14 +28,19 @@ class Request:
     ``i`` uses the common random streams ``streams[i]``, ``streams[i] + 1`` and so on; without,
     every replication is independent. ``keep_values`` asks for the raw values in the reply.
 
-    On a deterministic problem only a design's first call is made. The others are left out of the
-    reply, which is complete without them.
+    If the problem has scenarios, each call draws one by their weights. ``scenarios`` chooses them
+    instead, with an entry for each call in order, of which -1 is still drawn.
+
+    On a deterministic problem only a design's first call is made, or the first in each scenario.
+    The others are left out of the reply, which is complete without them. Unless it chooses, a
+    request there stands for all scenarios.
     """
 
     X: Array
     counts: Array | int = 1
     streams: Array | int | None = None
     keep_values: bool = False
+    scenarios: Array | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +50,8 @@ class Reply:
     ``ids`` has the ledger row of each requested point, served or not. ``complete`` is false
     when the run ended inside the request. With ``keep_values``, row ``j`` of ``values`` is a
     replication at position ``owner[j]`` of the request, NaN if it failed or was declared
-    infeasible. Otherwise those two are empty. ``outputs`` has the same replications as the
-    simulator gave them, in the user's signs.
+    infeasible. Otherwise those two are empty. ``outputs`` has the same replications as outputs in
+    the user's signs, and ``draws`` has them as the simulator gave them.
     """
 
     ids: Array
@@ -53,6 +59,16 @@ class Reply:
     owner: Array
     values: Array
     outputs: Array = field(default_factory=lambda: np.empty((0, 0)))
+    draws: Draws = field(default_factory=lambda: Draws({}, np.empty(0, dtype=int)))
+
+    @classmethod
+    def of(
+        cls, schema: Schema, ids: Array, complete: bool, owner: Array, returned: Array, seeds: Array
+    ) -> "Reply":
+        """Return the reply for calls with these seeds, in the outline ``Schema.simulated``."""
+        outputs = schema.per_call(returned)
+        values, draws = schema.to_values(outputs), schema.draws(returned, seeds)
+        return cls(ids, complete, owner, values, outputs * schema.signs, draws)
 
     def __post_init__(self) -> None:
         for name in ("values", "outputs") if len(self.owner) else ():

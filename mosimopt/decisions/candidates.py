@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.calls import Prior
+from mosimopt.core.draws import Draws
 from mosimopt.core.ledger import row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
@@ -54,7 +55,7 @@ class Candidates:
         """A number that differs between sources, so that a decision meets none of their streams."""
         return zlib.crc32(self.X.tobytes() + self.calls.values.tobytes())
 
-    def with_calls(self, rows: Array, values: Array) -> "Candidates":
+    def with_calls(self, rows: Array, values: Array, draws: Draws) -> "Candidates":
         """Return the candidates with more calls, whose minimised outputs are ``values``."""
         ok, old = ~np.isnan(values[:, 0]), self.calls
         calls = replace(
@@ -63,6 +64,7 @@ class Candidates:
             values=np.vstack([old.values, values[ok]]),
             counts=np.r_[old.counts, np.ones(ok.sum(), dtype=int)],
             seeds=np.r_[old.seeds, np.full(ok.sum(), -1)],
+            draws=None if old.draws is None else old.draws + draws[ok],
         )
         return Candidates(self.X, calls, np.r_[self.owner, rows[ok]])
 
@@ -74,8 +76,14 @@ class Candidates:
     def named_calls(self, schema: Schema) -> NamedCalls:
         """Return the calls by the names of their outputs."""
         sample = self.sample(schema)
-        values = dict(zip(schema.outputs, sample.values.T, strict=True))
-        return NamedCalls(schema.space.expand(self.X), sample.designs, values)
+        values, scenario = dict(zip(schema.outputs, sample.values.T, strict=True)), None
+        if self.calls.draws is not None:
+            draws = self.calls.draws[self.owner >= 0]
+            values, scenario = (
+                values | dict(draws.values),
+                draws.scenario if schema.scenarios else None,
+            )
+        return NamedCalls(schema.space.expand(self.X), sample.designs, values, scenario)
 
     def sample_means(self, schema: Schema) -> Guess:
         """Return what each design's own calls say. It is NaN where that is nothing."""
@@ -87,12 +95,27 @@ class Candidates:
         with np.errstate(divide="ignore", invalid="ignore"):
             mean = np.where(least == greatest, least, sums / n * schema.signs)
             noise = np.where(schema.is_exact, 0.0, sample.noise())
-            return Guess(mean, noise / np.sqrt(n), noise)
+            guess = Guess(mean, noise / np.sqrt(n), noise)
+        return (
+            guess if self.calls.draws is None else self._measured(schema, guess, self.calls.draws)
+        )
+
+    def _measured(self, schema: Schema, guess: Guess, draws: Draws) -> Guess:
+        """Put in each measure where a design has calls enough. Elsewhere the stand-in is a guess."""
+        for row in np.unique(self.owner[self.owner >= 0]).tolist():
+            own = draws[self.owner == row]
+            mean, se = np.transpose([schema.estimate(name, own) for name in schema.outputs])
+            guess.mean[row] = (
+                mean if schema.deterministic else np.where(np.isnan(mean), guess.mean[row], mean)
+            )
+            guess.se[row] = np.where(se > 0, se, guess.se[row])
+            guess.noise[row] = guess.se[row] * np.sqrt(len(own))
+        return guess
 
     def guess(self, schema: Schema, controls_noise: bool) -> Guess:
         """Return the best that can be said of each design: a model's word where calls are few."""
         own, n = self.sample_means(schema), np.bincount(self.owner + 1, self.calls.counts)[1:]
-        if not needs_model(n):
+        if not needs_model(schema, n):
             return own
         modelled = modelled_outputs(schema, self.calls, self.X, controls_noise)
         return own if modelled is None else Guess(*modelled)
@@ -129,9 +152,11 @@ def read_candidates(
         and (result := result_of(source)).observations is not None
         and len(result.X)
     ):
-        more = np.vstack(
-            [more, read_prior(result.to_frame(), replace(own, declared={}), "source").X]
-        )
+        of_values = replace(own, declared={}, measures={}, scenarios=None)
+        solutions = result.to_frame()
+        if own.is_measured:  # the result may be of other measures, so only its designs count
+            solutions = solutions.assign(**dict.fromkeys(own.outputs, 0.0))
+        more = np.vstack([more, read_prior(solutions, of_values, "source").X])
     candidates = Candidates.of(read_prior(table, schema, "source"), more)
     if not (candidates.owner >= 0).any():
         raise ValueError(

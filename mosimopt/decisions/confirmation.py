@@ -18,9 +18,11 @@ from mosimopt.core.warn import warn
 from mosimopt.decisions.exact import check_against, exact_difference
 from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import Rounds, as_estimates, as_sample, read_baseline
+from mosimopt.driver.abilities import Abilities
+from mosimopt.driver.needs import calls_to_meet, check_calls, least_calls
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.setup import JournalPath
-from mosimopt.exceptions import DataWarning
+from mosimopt.exceptions import ConfidenceWarning, DataWarning
 from mosimopt.results.bounds import with_evidence
 from mosimopt.results.designs import valid_designs
 from mosimopt.results.result import Result, has_result, result_of
@@ -28,6 +30,8 @@ from mosimopt.statistics.pareto import probability_nondominated
 from mosimopt.statistics.posterior import Posterior, paired_roots
 
 _CONFIDENCE, _N_REPLICATIONS = 0.95, 50
+#: By default a scenario gets this many further calls, or the second number if the worst one matters.
+_CALLS_A_SCENARIO = (2, 8)
 #: The correlation between designs on common streams is taken from at most so many rounds.
 _MAX_SOURCES = 200
 _STREAMS_A_GENERATION = 2**40
@@ -60,8 +64,9 @@ def confirm(
     problem : pymoo Problem
         The problem to simulate.
     n_replications : int or None, default=None
-        Replications of each solution, at least 2. ``None`` is 50. A deterministic problem gets one
-        call for each design, and exact values.
+        Replications of each solution, at least 2. ``None`` is 50, or as many more as a measure or
+        the scenarios need. They are shared among the scenarios by their weights. A deterministic
+        problem gets one call for each design and scenario, and exact values.
     baseline : dict, array or one row of a table, optional
         A design to compare with, such as today's. It is simulated as often as each solution, and
         all of them then run on common random numbers.
@@ -79,6 +84,7 @@ def confirm(
         unbiased ``F`` and ``G``, their standard errors, and ``p_nondominated``.
         ``interval()`` gives confidence intervals, and ``to_frame()`` the other outputs too.
         With a baseline, ``difference`` has every output's paired difference and 95% interval.
+        With scenarios, ``by_scenario`` has the estimates within each.
 
     Examples
     --------
@@ -124,16 +130,34 @@ def confirm(
 
 
 def _read_replications(given: int | None, schema: Schema) -> int:
+    if given is not None:
+        integer(1 if schema.deterministic else 2).check("n_replications", given)
+    if schema.deterministic:
+        if given not in (None, 1, schema.n_scenarios):
+            warn(
+                f"The problem has deterministic=True, so each design is simulated once"
+                f"{' in each scenario' * bool(schema.scenarios)}. Leave out n_replications={given}.",
+                DataWarning,
+            )
+        return schema.n_scenarios
+    # A tail mean's bound also rests on one for its quantile, at a tenth of the error rate.
+    measures = {name: schema.measure(name) for name in (*schema.outputs, *schema.measures)}
+    chances = {
+        k: 1 - (1 - _CONFIDENCE) / (2 if m._is_distribution_free else 20)
+        for k, m in measures.items()
+    }
+    needs = {name: calls_to_meet(m._rarity(None), chances[name]) for name, m in measures.items()}
     if given is None:
-        return 1 if schema.deterministic else _N_REPLICATIONS
-    integer(1 if schema.deterministic else 2).check("n_replications", given)
-    if schema.deterministic and given > 1:
+        for_scenarios = len(schema.scenarios or ()) * _CALLS_A_SCENARIO[schema.is_by_scenario]
+        return max(_N_REPLICATIONS, 2 * max(needs.values())) + for_scenarios
+    check_calls("confirm", schema, least_calls(schema), given, "n_replications")
+    if given < needs[name := max(needs, key=needs.__getitem__)]:
         warn(
-            "The problem has deterministic=True, so each design is simulated once. Leave out "
-            f"n_replications={given}.",
-            DataWarning,
+            f"{given:,} replications are too few to bound {name!r}, which is the "
+            f"{measures[name]._words}, on both sides. That takes at least {needs[name]:,}.",
+            ConfidenceWarning,
         )
-    return 1 if schema.deterministic else given
+    return given
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -143,6 +167,8 @@ class Replications(Optimizer):
     points: Array
     n_replications: int
     indices: Array | None = None
+
+    _abilities: ClassVar[Abilities] = Abilities(measures=True)
 
     def _starts(self, schema: Schema) -> Array:
         return self.points
@@ -209,7 +235,12 @@ class _Confirming(_Measuring):
         if self._generation > 1:  # the same seed has made the calls that picked these designs
             own = np.arange(n_rounds * n_designs) if streams is None else streams
             streams = own + self._generation * _STREAMS_A_GENERATION
-        return Request(np.tile(self._designs, (n_rounds, 1)), streams=streams, keep_values=True)
+        scenarios = None
+        if (listed := self.schema.scenarios) is not None:
+            plan = listed.plan(n_rounds, self.schema.is_by_scenario, self.rng.random())
+            scenarios = np.repeat(plan, n_designs)
+        X = np.tile(self._designs, (n_rounds, 1))
+        return Request(X, streams=streams, keep_values=True, scenarios=scenarios)
 
     def tell(self, reply: Reply) -> bool:
         self._reply, self._ids, self.finished = reply, reply.ids[self._rows], reply.complete
@@ -228,7 +259,7 @@ class _Confirming(_Measuring):
             others={name: as_estimates(e) for name, e in others.items()},
             other_evidence=others,
             generation=self._generation,
-            p_nondominated=self._p_nondominated(own, rounds.values[..., :width], ids),
+            p_nondominated=self._p_nondominated(own, rounds.linearised(own), ids),
         )
         if self._baseline is None:
             return answer
@@ -239,7 +270,7 @@ class _Confirming(_Measuring):
         """Return the chance of each solution, among the solutions."""
         distinct, first, place = np.unique(ids[self._rows], return_index=True, return_inverse=True)
         chance = np.where(self.ledger.infeasible[distinct], 0.0, np.nan)
-        known = (self.ledger.n[distinct] > 1) & ~self.ledger.infeasible[distinct]
+        known = (self.ledger.n[distinct] > 1) & ~np.isnan(self.ledger.mean[distinct, 0])
         rows, rng = self._rows[first[known]], np.random.default_rng(self._draws_seed)
         if self._shares_streams:
             roots = paired_roots(values[:, rows], rng, _MAX_SOURCES)

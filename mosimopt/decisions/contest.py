@@ -4,22 +4,28 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Difference
+from mosimopt.core.measures.of_tails import CONSTANT_SHARE
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.decisions.candidates import Candidates, Guess
 from mosimopt.decisions.history import History
+from mosimopt.decisions.measuring import N_SWEEPS, Measuring, per_call_values
 from mosimopt.decisions.outlook import Outlook, updated
 from mosimopt.decisions.pairing import Rounds, as_estimates
 from mosimopt.decisions.pilots import N_PILOTS, PILOT_CALLS, pilots
-from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs
+from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs, share_of
 from mosimopt.decisions.statements import promise, refusal, unfinished
+from mosimopt.driver.needs import calls_to_meet, least_calls
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.bounds import with_evidence
 from mosimopt.results.observations import NamedCalls, Observations
 from mosimopt.results.preference import NO_KNEE, Preference, Scale
+from mosimopt.statistics.betting import calls_to_win
+from mosimopt.statistics.intervals import USUAL_ALPHA
 from mosimopt.statistics.sample import Sample
 
 #: A round has so many calls, or this share of those that its contender has had.
@@ -72,8 +78,11 @@ class Contest(Search):
         self._first_stream = self.candidates.fingerprint * _STREAMS_A_DESIGN
         self._n_pairs = 0
         if question.baseline is not None:
-            self._n_pairs = int(np.clip(self.remaining // _CALLS_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS))
+            self._n_pairs = _n_pairs(self.schema, self.remaining)
         self._rows = np.empty(0, dtype=int)
+        self._is_drawn: Array | None = None
+        # Fewer calls say nothing of a measure, and would only mislead the choice of contenders.
+        self._n_first = max((n for _, n in _calls_to_prove(question)), default=0)
         self._difference: Difference | None = None
         self._has_begun = self._is_pairing = self._has_stopped = False
         self.proofs: Proofs
@@ -91,8 +100,14 @@ class Contest(Search):
         if row is not None:
             if row not in self.proofs.contenders:
                 self.proofs.contenders.append(row)
-            size = max(_LEAST_ROUND, int(_ROUND_GROWTH * self._attempts[row]))
-            return self._request(np.array([row]), room if room < size + _LEAST_ROUND // 2 else size)
+            n = int(self._attempts[row])
+            size = max(_LEAST_ROUND, int(_ROUND_GROWTH * n), self._n_first - n)
+            size = room if room < size + _LEAST_ROUND // 2 else size
+            if not self.schema.is_by_scenario:
+                return self._request(np.array([row]), size)
+            scenarios = self.proofs.scenarios_for(row, size)[:room]
+            self._is_drawn = scenarios < 0
+            return replace(self._request(np.array([row]), len(scenarios)), scenarios=scenarios)
         self.stop_reason = "converged" if room > 0 else "max_evals"
         pairs = self._pairs()
         self._has_stopped = pairs is None
@@ -117,14 +132,21 @@ class Contest(Search):
         exact = schema.formula_values(self.candidates.X)
         mean = schema.with_formulas(typical * schema.signs, exact) * schema.signs
         se = np.where(np.isfinite(guess.se), guess.se, spread) * ~schema.is_exact
-        self._earlier = Guess(mean, se, np.nan_to_num(guess.noise))
+        is_shared = [schema.measure(name)._is_by_scenario for name in schema.outputs]
+        noise = np.nan_to_num(guess.noise) * np.where(is_shared, np.sqrt(schema.n_scenarios), 1)
+        self._earlier = Guess(mean, se, noise)
         excess = np.maximum(schema.values_of(mean)[:, m:], 0).sum(axis=1)
         F = (mean * schema.signs)[is_known & (excess <= excess[is_known].min()), :m]
         self._scale = Scale.of(F, np.where(spread[:m] > 0, spread[:m], 1.0))
         if preference.weights is None and not self._scale.has_knee and m > 1 and len(F) > 1:
             warn(NO_KNEE, DataWarning)
         confidence, self._has_begun = self.question.confidence, True
-        self.proofs = Proofs(schema, len(mean), self._earlier_calls(), preference, confidence)
+        measuring = None
+        if schema.is_measured:
+            history = History((*self.question.history.runs, self.candidates.named_calls(schema)))
+            measuring = Measuring(schema, history, self.space.expand(self.candidates.X))
+        earlier = self._earlier_calls()
+        self.proofs = Proofs(schema, len(mean), earlier, preference, confidence, measuring)
         self._look()
 
     def _earlier_calls(self) -> Sample:
@@ -137,7 +159,7 @@ class Contest(Search):
         proofs, preference = self.proofs, self.question.preference
         guess = updated(self._earlier, proofs.fresh, self._scale)
         self.outlook = Outlook(
-            self.schema, preference, self._scale, guess, proofs.fresh, proofs.alpha
+            self.schema, preference, self._scale, guess, proofs.fresh, proofs.alpha, self._n_first
         )
         proved = np.flatnonzero(proofs.is_proved & ~self._is_out)
         if not (self._is_pairing and self.winner in proved):
@@ -189,7 +211,11 @@ class Contest(Search):
         shift = 0 if self.controls_noise else n
         first = self._first_stream + self.ledger.n_evals
         streams = first + np.arange(n)[:, None] + shift * np.arange(len(X))
-        return Request(np.tile(X, (n, 1)), 1, streams.ravel(), keep_values=True)
+        scenarios = None
+        if (listed := self.schema.scenarios) is not None:
+            plan = listed.plan(n, self.schema.is_by_scenario, self.rng.random())
+            scenarios = np.repeat(plan, len(X))
+        return Request(np.tile(X, (n, 1)), 1, streams.ravel(), True, scenarios)
 
     def tell(self, reply: Reply) -> bool:
         if self._is_pairing:
@@ -197,26 +223,27 @@ class Contest(Search):
             return True
         n, tries = self.ledger.n[reply.ids], self.ledger.attempts[reply.ids]
         self._is_out[self._rows] = self.ledger.infeasible[reply.ids] | (2 * n < tries)
-        outputs = self._outputs(reply)
+        (outputs, draws), every = self._outputs(reply), np.ones(len(reply.owner), dtype=bool)
         if self._has_begun:
-            self.proofs.add(self._rows[reply.owner], outputs, np.ones(len(outputs), dtype=bool))
+            is_drawn = (
+                every if self._is_drawn is None else self._is_drawn[: len(every)] & reply.complete
+            )
+            self.proofs.add(self._rows[reply.owner], outputs, every, draws, is_drawn)
             self._look()
         else:
             values = outputs * self.schema.signs
-            self.candidates = self.candidates.with_calls(self._rows[reply.owner], values)
+            self.candidates = self.candidates.with_calls(self._rows[reply.owner], values, draws)
             self._begin()
         return True
 
-    def _outputs(self, reply: Reply) -> Array:
-        """Return the last calls' outputs, with the others that have limits."""
-        if not (names := self.schema.outputs[len(self._own.outputs) :]):
-            return reply.outputs
-        n_evals = self.ledger.n_evals
-        others, blank = self.ledger.others.columns(n_evals), np.full(n_evals, np.nan)
-        more = np.transpose(
-            [others.get(name, blank)[n_evals - len(reply.owner) :] for name in names]
-        )
-        return np.c_[reply.outputs, np.where(np.isnan(reply.outputs[:, :1]), np.nan, more)]
+    def _outputs(self, reply: Reply) -> tuple[Array, Draws]:
+        """Return the last calls' outputs, with the others that have limits, and their draws."""
+        schema, n_evals, values = self.schema, self.ledger.n_evals, dict(reply.draws.values)
+        if names := [name for name in schema.simulated.outputs if name not in values]:
+            others, blank = self.ledger.others.columns(n_evals), np.full(n_evals, np.nan)
+            has_failed, first = np.isnan(reply.outputs[:, 0]), n_evals - len(reply.owner)
+            values |= {k: np.where(has_failed, np.nan, others.get(k, blank)[first:]) for k in names}
+        return per_call_values(schema, schema.outputs, values), Draws(values, reply.draws.scenario)
 
     def _take_pairs(self, reply: Reply) -> None:
         """The pairs test the winner too. If it falls, the contest goes on."""
@@ -224,13 +251,13 @@ class Contest(Search):
         side = reply.owner % n_designs
         is_known = side < len(self._rows)
         self._is_out[compared] |= self.ledger.infeasible[reply.ids[0]]
-        self.proofs.add(
-            self._rows[side[is_known]], self._outputs(reply)[is_known], side[is_known] == 0
-        )
+        (outputs, draws), side = self._outputs(reply), side[is_known]
+        is_drawn = np.full(len(side), self.schema.scenarios is None)
+        self.proofs.add(self._rows[side], outputs[is_known], side == 0, draws[is_known], is_drawn)
         self._look()
         self._is_pairing, self.finished = False, self.winner == compared
         if self.finished:
-            rounds = Rounds(self._own, self.ledger, reply, n_designs, self._history(len(side)))
+            rounds = Rounds(self._own, self.ledger, reply, n_designs, self._history(len(outputs)))
             level = self.question.confidence
             difference = rounds.difference(np.zeros(1, int), n_designs - 1, level, False)
             self._difference = difference if difference.evidence.n[0, 0] > 1 else None
@@ -238,7 +265,7 @@ class Contest(Search):
     def _history(self, n_last: int) -> History:
         """Return all calls but so many of the last."""
         given = self.question.candidates.named_calls(self.schema)
-        codes, design, values = Observations(self.ledger).calls(self._own)
+        codes, design, values, _ = Observations(self.ledger).calls(self._own)
         own = NamedCalls(codes, design[:-n_last], {k: v[:-n_last] for k, v in values.items()})
         return History((*self.question.history.runs, given, own))
 
@@ -284,7 +311,7 @@ class Contest(Search):
         whole, columns = self.proofs.fresh.take(index), enumerate(self.schema.outputs)
         others = {name: whole.take((slice(None), [k])) for k, name in columns if k >= width}
         e = whole.take((slice(None), slice(width)))
-        n, se = e.n[:, 0], e.se[:, schema.output_of]
+        n, se = e.n.max(axis=1), e.se[:, schema.output_of]
         answer = Answer(self.candidates.X[index], schema.values_of(e.mean), se, n, dof=n - 1)
         return replace(
             with_evidence(answer, e, schema),
@@ -313,5 +340,46 @@ class Contest(Search):
 def least_evals(question: Question) -> int:
     """Return the smallest budget that can pay for a pilot, one proof and the comparison."""
     if question.schema.deterministic:
-        return 1 + (question.baseline is not None)
+        return (1 + (question.baseline is not None)) * question.schema.n_scenarios
     return N_PILOTS * PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)
+
+
+def _n_pairs(schema: Schema, budget: float) -> int:
+    """Return the size of the comparison with a baseline. A measure may need a larger one."""
+    usual = np.clip(budget // _CALLS_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS)
+    rarities = (schema.measure(name)._rarity(None) for name in schema.outputs)
+    wanted = max(2 * calls_to_meet(min(rarities), 1 - USUAL_ALPHA), 2 * schema.n_scenarios)
+    least = max(n for _, n in least_calls(schema))
+    return int(max(usual, min(wanted, 2 * budget // _CALLS_A_PAIR), least))
+
+
+def _calls_to_prove(question: Question) -> list[tuple[str, int]]:
+    """Return the fewest calls at one design with which each measure could be settled."""
+    schema, alpha = question.schema, LIMIT_SHARE * (1 - question.confidence) * share_of(np.array(0))
+    if schema.deterministic:
+        return []
+    needs = [
+        (name, n * (N_SWEEPS if schema.measures[name]._is_by_scenario else 2))
+        for name, n in least_calls(schema)
+        if name in schema.measures
+    ]
+    for limit in question.preference.limits:
+        if (measure := schema.measures.get(limit.output)) is not None:
+            share = 1.0 if measure._is_distribution_free else CONSTANT_SHARE
+            needs.append((limit.output, calls_to_win(measure._rarity(limit), share * float(alpha))))
+    return needs
+
+
+def measures_needs(question: Question) -> list[tuple[str, int]]:
+    """Return the smallest budget with which each measure could be settled."""
+    return [(name, _budget_for(n, question)) for name, n in _calls_to_prove(question)]
+
+
+def _budget_for(n_calls: int, question: Question) -> int:
+    """Return the smallest budget that leaves this many calls beside the comparison."""
+    budget = n_calls
+    while question.baseline is not None:
+        if budget >= (needed := n_calls + 2 * _n_pairs(question.schema, budget)):
+            break
+        budget = needed
+    return budget

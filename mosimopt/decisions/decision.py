@@ -14,10 +14,12 @@ from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
 from mosimopt.decisions.candidates import read_candidates, source_table
-from mosimopt.decisions.contest import Contest, Question, least_evals
+from mosimopt.decisions.contest import Contest, Question, least_evals, measures_needs
 from mosimopt.decisions.exact import ExactContest, check_against
 from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import read_baseline
+from mosimopt.driver.abilities import Abilities
+from mosimopt.driver.needs import check_calls
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.setup import JournalPath
 from mosimopt.results.choosing import CONFIDENCE
@@ -50,6 +52,7 @@ def decide(
     that promise most, round by round, until no other is worth a try.
 
     If the limited outputs have declared bounds, the guarantee assumes only independent calls.
+    So it does for limits on quantiles and probabilities, without any bounds.
     Otherwise it allows for every rare event that any call has shown, and states what it assumes.
     On a deterministic problem one call settles a design, and the guarantee has probability 1.
 
@@ -101,7 +104,7 @@ def decide(
     integer(1).check("max_evals", max_evals)
     schema = read_schema(problem)
     reference, table = read_baseline(baseline, schema), source_table(source)
-    others = [*schema.formulas]
+    others = [*schema.formulas, *schema.further]
     if isinstance(limits, Mapping) and not {*schema.outputs, *others}.issuperset(limits):
         others += read_with_others(table, schema, "source")[1]
     preference = Preference.read(schema, weights, best, limits, others)
@@ -113,6 +116,7 @@ def decide(
     history = History.of(() if earlier is None else earlier._sources, schema.space)
     generation = 0 if earlier is None else earlier._answer.generation
     question = Question(wide, candidates, history, preference, reference, confidence, generation)
+    check_calls("decide", wide, measures_needs(question), max_evals, "max_evals")
     result = (
         _decide(
             question=question,
@@ -141,11 +145,15 @@ class _decide(Optimizer):
 
     question: Question
 
+    _abilities: ClassVar[Abilities] = Abilities(measures=True)
     _purpose: ClassVar[Purpose] = "decision"
 
     def _check(self, problem: Problem) -> Schema:
         schema = super()._check(problem)
-        return replace(schema, required=tuple(self.question.schema.outputs[len(schema.outputs) :]))
+        wide = self.question.schema
+        schema = replace(schema, required=tuple(wide.outputs[len(schema.outputs) :]))
+        object.__setattr__(schema, "measures", wide.measures)  # the limits say which side is bad
+        return schema
 
     def _starts(self, schema: Schema) -> Array:
         return self.question.candidates.X[:1]

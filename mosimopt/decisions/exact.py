@@ -7,6 +7,7 @@ import numpy as np
 from mosimopt.core.determinism import warn_if_varied
 from mosimopt.core.evidence import Difference
 from mosimopt.core.ledger import OK, Ledger
+from mosimopt.core.measured_ledger import MeasuredLedger
 from mosimopt.core.names import counted, shown_design
 from mosimopt.core.numbers import capped
 from mosimopt.core.schema import Schema
@@ -29,11 +30,16 @@ _OPTIMISM = 3.0
 def simulated_outputs(schema: Schema, ledger: Ledger, ids: Array) -> dict[str, Array]:
     """Return every output at some points, in the user's signs, NaN where there is none."""
     outputs = np.full((len(ledger), len(schema.outputs)), np.nan)
-    if (log := ledger.log) is not None:  # a gap to a limit has lost the output's last digits
+    if isinstance(ledger, MeasuredLedger):
+        outputs[ids] = (
+            np.transpose([x[:, 0] for x in ledger.estimates(ids, schema.outputs).values()])
+            * schema.signs
+        )
+    elif (log := ledger.log) is not None:  # a gap to a limit has lost the output's last digits
         ok = log["status"] == OK
         outputs[log["id"][ok]] = capped(log["outputs"][ok])
     outputs = outputs[ids] * schema.signs
-    others = {name: both[:, 0] for name, both in ledger.others.estimates(ids).items()}
+    others = {name: both[:, 0] for name, both in ledger.other_estimates(ids).items()}
     return dict(zip(schema.outputs, outputs.T, strict=True)) | others
 
 
@@ -50,11 +56,12 @@ def check_against(earlier: History, result: Result, schema: Schema) -> None:
     """Warn if a run's calls have other outputs than earlier calls at the same designs."""
     if not schema.deterministic or result._observations is None:
         return
-    own = result._observations.calls(schema)
-    sample, codes = History((*earlier.runs, own)).sample(own.codes, schema.outputs)
-    rows = sample.designs < len(own.codes)
-    where = "the source and the new calls"
-    warn_if_varied(schema, codes[sample.designs[rows]], sample.values[rows], where)
+    schema, own = schema.simulated, result._observations.calls(schema)
+    runs = [run for run in (*earlier.runs, own) if (run.scenario is None) == (own.scenario is None)]
+    sample, codes = History(tuple(runs)).sample(own.codes, schema.outputs)
+    rows, where = sample.designs < len(own.codes), "the source and the new calls"
+    scenario = 0 if own.scenario is None else np.hstack([run.scenario for run in runs])[rows]
+    warn_if_varied(schema, codes[sample.designs[rows]], sample.values[rows], where, scenario)
 
 
 class ExactContest(Search):
@@ -109,8 +116,9 @@ class ExactContest(Search):
         """Return the candidate to simulate, or none if the best is settled."""
         is_known = (self.slack == 0).all(axis=1) & ~np.isnan(self.mean).any(axis=1)
         best = self._best(~self._is_out)
-        if self.remaining == 1 and len(sure := self._best(is_known & ~self._is_out)):
-            best = best if self._is_called[sure].all() else sure  # the last call must not miss
+        is_last = self.remaining < 2 * self.schema.n_scenarios
+        if is_last and len(sure := self._best(is_known & ~self._is_out)):
+            best = best if self._is_called[sure].all() else sure  # the last try must not miss
         return best[~self._is_called[best]]
 
     def _winner(self) -> Array:

@@ -7,20 +7,23 @@ from mosimopt.core.dominance import best_rows
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.driver.abilities import RECOMMENDED
+from mosimopt.driver.needs import least_calls
 from mosimopt.models.diagnostics import unseen_events
 from mosimopt.models.linalg import one_thread
-from mosimopt.models.response import Response, observations_of
+from mosimopt.models.response import observations_of, response_for
 from mosimopt.statistics.description import Description
 
 #: With so many calls at most designs, their own means serve as well as a model's.
 _ENOUGH_CALLS = 5
-#: Fewer designs than this teach a model too little.
-_LEAST_FOR_MODEL = 20
+#: Fewer designs than this teach a model too little. A few calls say even less of a measure.
+_LEAST_FOR_MODEL, _LEAST_FOR_MEASURES = 20, 5
 
 
-def needs_model(n: Array) -> bool:
+def needs_model(schema: Schema, n: Array) -> bool:
     """Whether a model can say more than the means of designs with so many calls."""
-    return bool(np.count_nonzero(n) >= _LEAST_FOR_MODEL and np.median(n[n > 0]) < _ENOUGH_CALLS)
+    enough = _ENOUGH_CALLS * max(schema.n_scenarios, *(least for _, least in least_calls(schema)))
+    n_designs = _LEAST_FOR_MEASURES if schema.is_measured else _LEAST_FOR_MODEL
+    return bool(np.count_nonzero(n) >= n_designs and np.median(n[n > 0]) < enough)
 
 
 def modelled_outputs(
@@ -42,7 +45,8 @@ def modelled_outputs(
         values = prior.values[:, k] * schema.signs[k]
         data = observations_of(space, prior.X, values, prior.counts, seeds, description.declared)
         with one_thread():
-            mean[:, k], se[:, k], noise[:, k] = Response(space, data, centres).predict(X)
+            response = response_for(schema, schema.outputs[k], data, prior.draws, centres)
+            mean[:, k], se[:, k], noise[:, k] = response.predict(X)
         mean[:, k] = np.clip(mean[:, k], *description.given(data.usable("values")).ends)
         se[:, k] = np.maximum(se[:, k], unseen_events(data, np.ones(1)) / 2)
     exact = schema.with_formulas(mean * schema.signs, schema.formula_values(X))

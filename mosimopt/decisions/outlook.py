@@ -44,6 +44,8 @@ class Outlook:
     guess: Guess
     fresh: Evidence
     alpha: Array
+    #: The fewest calls that could prove the limits on measures.
+    least_calls: int = 0
 
     @property
     def loss(self) -> Array:
@@ -83,7 +85,7 @@ class Outlook:
         mean = np.clip(mean, self.fresh.floor, self.fresh.ceiling)
         extreme = _USUAL_EXTREME * guess.noise
         expected = replace(
-            self.fresh,
+            self._approximated(),
             n=total,
             mean=mean,
             se=guess.noise / np.sqrt(total),
@@ -105,7 +107,19 @@ class Outlook:
         is_clean = ~(self.preference.gaps(self.fresh.mean, self.fresh.mean) > 0)
         is_clean &= total[:, columns] >= CALLS_WITHOUT_EVENT
         n_lacking = np.maximum(CALLS_WITHOUT_EVENT - n[:, columns], 0)
-        return np.where(is_at_end, is_clean / (1 + n_lacking * rate), chances).prod(axis=1)
+        chance = np.where(is_at_end, is_clean / (1 + n_lacking * rate), chances).prod(axis=1)
+        return chance * (total.max(axis=1) >= self.least_calls)
+
+    def _approximated(self) -> Evidence:
+        """Return measures as means. A design without calls is given the events of the others."""
+        fresh, is_measured = self.fresh, self.fresh.is_measured
+        is_blank = ~is_measured & [not self.schema.measure(k)._is_mean for k in self.schema.outputs]
+        n = np.maximum(is_measured.sum(axis=0), 1)
+        fall, rise = (
+            np.where(is_blank, (side * is_measured).sum(axis=0) / n, side)
+            for side in (fresh.fall, fresh.rise)
+        )
+        return replace(fresh.approximated(), fall=fall, rise=rise)
 
     def excess(self, n_errors: float = 0.0) -> Array:
         """Return the most by which each design passes a limit, in usual deviations of the noise.

@@ -4,12 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Difference, Evidence
 from mosimopt.core.ledger import Ledger
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Reply
 from mosimopt.core.types import Array
 from mosimopt.decisions.history import History, stray_events
+from mosimopt.decisions.measuring import Measuring, per_call_values, with_paired_measures
 from mosimopt.results.designs import one_design
 from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import standard_errors
@@ -39,15 +41,22 @@ class Rounds:
         owner, outputs = reply.owner, reply.outputs
         self._history, self._codes = history, schema.space.expand(ledger.X[reply.ids[:n_designs]])
         others = ledger.others.columns(ledger.n_evals)
-        self.names = [*schema.outputs, *others]
+        self._schema, self.names = schema, [*schema.outputs, *schema.further, *others]
         self._description = Description.declared_in(schema, self.names)
         first = ledger.n_evals - len(owner)
-        calls = np.column_stack([outputs, *(column[first:] for column in others.values())])
+        given = {**reply.draws.values, **{name: column[first:] for name, column in others.items()}}
+        calls = per_call_values(schema, self.names, given)
         calls[np.isnan(outputs[:, 0])] = np.nan
         n_rounds = owner.max(initial=0) // n_designs + 1
         values = np.full((n_rounds * n_designs, len(self.names)), np.nan)
         values[owner] = calls
         self.values = values.reshape(n_rounds, n_designs, -1)
+        # Only whole rounds count for measures, so that any two designs have the same scenarios.
+        is_kept = np.bincount(owner // n_designs)[owner // n_designs] == n_designs
+        self._design, self._calls = (
+            owner[is_kept] % n_designs,
+            Draws(given, reply.draws.scenario)[is_kept],
+        )
 
     def evidence(self, place: Array) -> Evidence:
         """Return the evidence on each design. Those with one number in ``place`` are pooled."""
@@ -55,7 +64,23 @@ class Rounds:
         earlier, codes = self._history.sample(self._codes[first], self.names)
         events = stray_events(earlier, codes)
         sample = as_sample(self.values, distinct)
-        return summarise(sample, self._description, earlier, events).take(distinct)
+        evidence = summarise(sample, self._description, earlier, events)
+        if self._schema.is_measured:
+            has_values = (evidence.n[:, 0] > 0)[design := distinct[self._design]]
+            measuring = Measuring(self._schema, self._history, self._codes[first])
+            evidence = measuring.evidence(
+                evidence, self.names, design[has_values], self._calls[has_values]
+            )
+        return evidence.take(distinct)
+
+    def linearised(self, evidence: Evidence) -> Array:
+        """Return ``values`` with those of a measure replaced by its influence on the estimate."""
+        values = self.values[..., : evidence.n.shape[1]].copy()
+        for row, k in np.argwhere(evidence.is_measured).tolist():
+            cell, column = evidence.measured[row, k], values[:, row, k]  # type: ignore[index]
+            if len(rounds := np.flatnonzero(~np.isnan(column))) == len(cell.draws):
+                column[rounds] = cell.measure._influence(cell.draws)
+        return values
 
     def others(self, evidence: Evidence, n_outputs: int) -> dict[str, Evidence]:
         """Return the evidence on each of the other outputs."""
@@ -71,9 +96,10 @@ class Rounds:
             self.values[:, rows] - self.values[:, [baseline]], np.arange(len(rows))
         )
         is_itself = (rows == baseline)[:, None]
-        paired = summarise_differences(
-            differences, each.take(rows), each.take([baseline]), is_itself
-        )
+        sides = each.take(rows), each.take([baseline])
+        paired = summarise_differences(differences, *sides, is_itself)
+        if self._schema.is_measured:
+            paired = with_paired_measures(paired, *sides, is_itself)
         return Difference(tuple(self.names), each.mean[baseline], paired, confidence, was_compared)
 
 

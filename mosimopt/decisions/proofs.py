@@ -9,9 +9,11 @@ further correction, since all must pass (Berger 1982).
 
 import numpy as np
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
+from mosimopt.decisions.measuring import N_SWEEPS, Measuring, open_scenarios
 from mosimopt.results.preference import Preference
 from mosimopt.statistics.description import Description
 from mosimopt.statistics.intervals import reach
@@ -45,8 +47,17 @@ class Proofs:
     """
 
     def __init__(
-        self, schema: Schema, n: int, earlier: Sample, preference: Preference, confidence: float
+        self,
+        schema: Schema,
+        n: int,
+        earlier: Sample,
+        preference: Preference,
+        confidence: float,
+        measuring: Measuring | None = None,
     ) -> None:
+        self._schema, self._measuring = schema, measuring
+        self._draws: Draws | None = None
+        self._is_drawn = np.empty(0, dtype=bool)
         self._description, self._preference, self._n = (
             Description.declared_in(schema),
             preference,
@@ -71,12 +82,21 @@ class Proofs:
         """Each design's error rate."""
         return self._error_rate * self.shares
 
-    def add(self, rows: Array, outputs: Array, is_fresh: Array) -> None:
-        """Take in calls, and prove what they prove."""
+    def add(
+        self, rows: Array, outputs: Array, is_fresh: Array, draws: Draws, is_drawn: Array
+    ) -> None:
+        """Take in calls, and prove what they prove. ``is_drawn`` marks those in random scenarios."""
         self._calls += Sample(self._n, rows[is_fresh], outputs[is_fresh])
         self._earlier += Sample(self._n, rows[~is_fresh], outputs[~is_fresh])
         self.fresh = summarise(self._calls, self._description, self._earlier)
-        rows, preference = np.flatnonzero(self.fresh.n[:, 0] >= LEAST_CALLS), self._preference
+        if self._measuring is not None:
+            self._draws = draws[is_fresh] if self._draws is None else self._draws + draws[is_fresh]
+            self._is_drawn, names = np.r_[self._is_drawn, is_drawn[is_fresh]], self._schema.outputs
+            design = self._calls.designs
+            self.fresh = self._measuring.evidence(
+                self.fresh, names, design, self._draws, self._is_drawn
+            )
+        rows, preference = np.flatnonzero(self.fresh.n.min(axis=1) >= LEAST_CALLS), self._preference
         e = self.fresh.take(rows)
         is_met = (gaps_at_worst(preference, e, self.alpha[rows]) <= 0).all(axis=1)
         sizes = event_sizes(preference, e)
@@ -84,6 +104,36 @@ class Proofs:
         self._allowed_for[rows[is_met]] = sizes[is_met]
         stands &= self.is_proved[rows] & preference.is_met(e.mean, e.mean)
         self.is_proved[rows] = is_met | stands
+
+    def scenarios_for(self, row: int, n: int) -> Array:
+        """Return the scenarios of about ``n`` more calls at a design, with -1 for a random one.
+
+        Means over the scenarios rest on random ones alone, which any bound may take as independent.
+        A worst scenario needs calls in all, and then in those that are not yet proved.
+        """
+        schema, wanted = self._schema, []
+        for k, name in enumerate(schema.outputs):
+            if not schema.measure(name)._is_by_scenario:
+                continue
+            if not self.fresh.is_measured[row, k]:
+                return np.r_[
+                    np.tile(np.arange(schema.n_scenarios), N_SWEEPS),
+                    np.full(max(n - N_SWEEPS * schema.n_scenarios, LEAST_CALLS), -1),
+                ]
+            limits = [limit for limit in self._preference.limits if limit.column == k]
+            cell = self.fresh.measured[row, k]  # type: ignore[index]
+            wanted += open_scenarios(cell, limits, self.alpha[row], ANYTIME_SCALE).tolist()
+        if not wanted:
+            return np.full(n, -1)
+        e = self.fresh.take([row])
+        gaps = gaps_at_worst(self._preference, e, self.alpha[[row]])[0]
+        is_over_all = [
+            not schema.measure(x.output)._is_by_scenario for x in self._preference.limits
+        ]
+        needs_random = e.n.min() < LEAST_CALLS or (gaps[is_over_all] > 0).any()
+        return np.r_[
+            np.resize(wanted, n - n // 2 * needs_random), np.full(n // 2 * needs_random, -1)
+        ]
 
 
 def gaps_at_worst(preference: Preference, e: Evidence, alpha: Array) -> Array:

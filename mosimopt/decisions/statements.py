@@ -5,12 +5,14 @@ from dataclasses import replace
 import numpy as np
 
 from mosimopt.core.evidence import Evidence
+from mosimopt.core.limits import Limit
 from mosimopt.core.names import counted, shown_design
+from mosimopt.core.schema import Schema
 from mosimopt.core.search import Guarantee
 from mosimopt.core.types import Array
 from mosimopt.decisions.outlook import Outlook
 from mosimopt.decisions.proofs import LEAST_CALLS, without_events
-from mosimopt.results.caveats import DECLARE, rate_bound, sameness, thin_outputs
+from mosimopt.results.caveats import DECLARE, rate_bound, sameness, thin_outputs, undeclared_sources
 from mosimopt.results.preference import Preference
 from mosimopt.results.view import figures
 from mosimopt.statistics.intervals import SAMENESS_ALPHA, USUAL_ALPHA, margins, unseen_rate
@@ -34,13 +36,16 @@ def promise(
     """Return the guarantee for the design that was decided on."""
     schema, limits = outlook.schema, outlook.preference.limits
     e, names = outlook.fresh.take([row]), schema.outputs
-    n = int(e.n[0, 0])
-    kept = " and of ".join(f"{limit.output!r} is {limit.words}" for limit in limits)
+    n = int(e.n.max())
+    kept = " and its ".join(
+        f"{_subject(schema, limit.output)} is {limit.words}" for limit in limits
+    )
+    kept = kept.replace(" and its long-run mean of ", " and of ") if not schema.measures else kept
     if schema.is_exact[outlook.preference.columns].all():
         said = ["Its limits hold by their formulas." if limits else "There were no limits to keep."]
     else:
         said = [
-            f"With {_percent(confidence)} confidence, this design's long-run mean of {kept}. That "
+            f"With {_percent(confidence)} confidence, this design's {kept}. That "
             f"rests on {counted(n, 'fresh call')} alone, taken to be independent, and allows for "
             f"trying {counted(n_contenders, 'design')} and for stopping early."
         ]
@@ -49,7 +54,9 @@ def promise(
         for limit, is_at_end in zip(limits, without_events(outlook.preference, e)[0], strict=True)
         if is_at_end
     ]
-    said += _assumption(outlook.preference, e)
+    said += _assumption(outlook.preference, e, schema) + _measures_assumption(
+        outlook.preference, e, schema
+    )
     said.append(
         "It looked best among the designs that could be proved, but a better one may exist."
     )
@@ -57,13 +64,37 @@ def promise(
     if n_failed:
         said.append(
             f"{n_failed} of its calls failed, and the promise is only about calls that work."
+            + " They count against a limit on a quantile or a probability."
+            * any(schema.measure(limit.output)._is_distribution_free for limit in limits)
         )
     if lacks_difference:
         said.append("The comparison with the baseline lacks calls: they failed, or the run ended.")
     return Guarantee(confidence, " ".join(said))
 
 
-def _assumption(preference: Preference, e: Evidence) -> list[str]:
+def _subject(schema: Schema, name: str) -> str:
+    return f"{schema.measure(name)._words}{f' ({name!r})' if name in schema.measures else ''}"
+
+
+def _is_declared(e: Evidence, limit: Limit) -> bool:
+    return bool((e.is_ceiling_declared if limit.sign > 0 else e.is_floor_declared)[0, limit.column])
+
+
+def _measures_assumption(preference: Preference, e: Evidence, schema: Schema) -> list[str]:
+    """Say what is assumed for limits on measures whose bounds depend on the tails."""
+    limits = [
+        x for x in preference.limits if x.output in schema.measures and not _is_declared(e, x)
+    ]
+    if not (sources := undeclared_sources(schema, (limit.output for limit in limits))):
+        return []
+    return [
+        f"It assumes that no call of {' or '.join(map(repr, sources))} can lie far beyond the "
+        f"values seen, although an event in up to {rate_bound(e.n.max())} of calls could have been "
+        f"missed. {DECLARE.format(sources[0])}"
+    ]
+
+
+def _assumption(preference: Preference, e: Evidence, schema: Schema) -> list[str]:
     """Say how rare and how large an unseen event would have to be to break an undeclared limit."""
     n = e.n[0, preference.columns]
     sizes = np.abs(preference.gaps(e.mean, e.mean)[0]) / unseen_rate(n, SAMENESS_ALPHA)
@@ -72,8 +103,7 @@ def _assumption(preference: Preference, e: Evidence) -> list[str]:
         limit: f"{'adds' if limit.sign > 0 else 'takes'} more than {size:.3g} "
         f"{'to' if limit.sign > 0 else 'from'} {limit.output!r}"
         for limit, size, is_said in zip(preference.limits, sizes, is_told, strict=True)
-        if not is_said
-        if not (e.is_ceiling_declared if limit.sign > 0 else e.is_floor_declared)[0, limit.column]
+        if not (is_said or _is_declared(e, limit) or limit.output in schema.measures)
     }
     if not events:
         return []

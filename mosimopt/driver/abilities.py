@@ -21,7 +21,8 @@ class Abilities:
     """An optimizer's limits. Fixed variables do not count against them.
 
     ``deterministic`` has the settings that it needs for a deterministic problem. It is ``None`` if
-    the method cannot work without replicating.
+    the method cannot work without replicating. ``measures`` says whether it takes those that are no
+    means, and chooses its scenarios. Otherwise each call draws one at random.
     """
 
     min_objectives: int = 1
@@ -31,6 +32,7 @@ class Abilities:
     constraints: bool = True
     rules: bool = True
     design_sets: bool = True
+    measures: bool = False
     deterministic: Mapping[str, Any] | None = field(default_factory=dict)
 
     def check(self, name: str, schema: Schema) -> None:
@@ -38,12 +40,12 @@ class Abilities:
         obstacle = self._obstacle(schema)
         if obstacle is None:
             return
-        if isinstance(schema.space, DesignSpace) and not schema.deterministic:
+        if isinstance(schema.space, DesignSpace) and not (schema.deterministic or schema.measures):
             other = "MMOBA" if schema.n_obj <= 5 and name != "MMOBA" else "EqualAllocation"
         elif RECOMMENDED._obstacle(schema) is None:
             other = "AdaptiveParetoSearch"
         else:
-            other = "NSGA2Baseline" if schema.deterministic else "RTEA"
+            other = "NSGA2Baseline" if schema.deterministic or schema.measures else "RTEA"
         raise ValueError(f"{name} {obstacle}. Use {other}.")
 
     def check_settings(self, name: str, schema: Schema, settings: Mapping[str, Any]) -> None:
@@ -59,6 +61,8 @@ class Abilities:
         space, low, high = schema.space, self.min_objectives, self.max_objectives
         if schema.deterministic and self.deterministic is None:
             return "works by replicating designs, but the problem has deterministic=True"
+        if not self.measures and (obstacle := _beyond_means(schema)):
+            return obstacle
         if not low <= schema.n_obj <= high:
             side = "exactly" if low == high else "at least" if schema.n_obj < low else "at most"
             limit = low if schema.n_obj < low else high
@@ -82,5 +86,14 @@ class Abilities:
         return None
 
 
+def _beyond_means(schema: Schema) -> str | None:
+    for name in schema.outputs:
+        if not (measure := schema.measure(name))._is_mean:
+            return f"works on the means of single calls, but {name!r} is {measure!r}"
+    if schema.deterministic and schema.scenarios is not None:
+        return "takes one call of a deterministic problem as exact, but this one has scenarios"
+    return None
+
+
 #: The limits of AdaptiveParetoSearch, which errors recommend wherever it applies.
-RECOMMENDED = Abilities(max_objectives=8, max_variables=100)
+RECOMMENDED = Abilities(max_objectives=8, max_variables=100, measures=True)

@@ -31,7 +31,7 @@ class AsynchronousDriver(Driver):
 
     def _opened(self, X: Array, seeds: Array) -> Rows:
         ids, schema = self.ledger.intern(X), self.schema
-        exact, width = schema.formula_values(X), len(schema.outputs)
+        exact, width = schema.formula_values(X), len(schema.simulated.outputs)
         return Rows.opened(ids, ids, seeds.astype(np.uint64), exact, width)
 
     def _inherit(self) -> None:
@@ -158,9 +158,10 @@ class AsynchronousDriver(Driver):
                 self._enter(back, self.rows.failures.values())
         if self._search_is_busy or not (len(rows) or (is_last and len(self.rows.ids))):
             return False
-        schema, self._search_is_busy = self.schema, True
-        values, outputs = schema.to_values(back.outputs), back.outputs * schema.signs
-        reply = Reply(back.ids, not len(self._out), rows, values, outputs)
+        if not is_last:
+            self.ledger.check()
+        self._search_is_busy = True
+        reply = Reply.of(self.schema, back.ids, not len(self._out), rows, back.outputs, back.seeds)
         has_ended = self.search.tell_some(reply, is_last=is_last)
         self._search_is_busy = False
         self._has_told |= has_ended

@@ -7,6 +7,7 @@ import numpy as np
 
 from mosimopt.core.calls import Calls, Failure, Others
 from mosimopt.core.ledger import Ledger
+from mosimopt.core.measured_ledger import MeasuredLedger
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Reply, Request
 from mosimopt.core.types import Array
@@ -78,7 +79,7 @@ class Plan:
     A replication's seed follows from the run's key, its point's id and its number at that point.
     Under common random numbers it follows from the key and the stream's number alone.
 
-    With ``once``, only the first call at each point is made. ``n_spared`` counts the others.
+    With ``once``, only the first call at each point and scenario is made. ``n_spared`` counts the others.
     """
 
     def __init__(
@@ -92,15 +93,17 @@ class Plan:
         once: bool = False,
     ) -> None:
         self._keep_values = request.keep_values
-        self._schema, self._width = schema, len(schema.outputs)
+        self._schema, self._width = schema, len(schema.simulated.outputs)
         X, n_known = schema.space.canonical(np.asarray(request.X, dtype=float)), len(ledger)
         self._ids = ledger.intern(X)
         if schema.space.rules is not None and len(ledger) > n_known:
             _check_rules(schema, ledger.X[n_known:])
         self._exact = schema.formula_values(X)
         counts = np.full(len(self._ids), request.counts, dtype=np.int64)
-        n_asked = int(counts.sum())
-        if once:
+        self._scenarios, n_asked = request.scenarios, int(counts.sum())
+        if once and isinstance(ledger, MeasuredLedger) and schema.scenarios is not None:
+            counts, n_asked = self._once_in_each_scenario(ledger, counts)
+        elif once:
             is_first = ledger.attempts[self._ids] + _earlier_counts(self._ids, counts) == 0
             counts = np.minimum(counts, is_first)
         self.n_spared = n_asked - int(counts.sum())
@@ -117,7 +120,20 @@ class Plan:
         self._shift = first - (self._ends - counts)
         self._issued = 0
         self._served = 0
-        self._kept = [(np.empty(0, dtype=np.int64), np.empty((0, self._width)))]
+        none = np.empty(0, dtype=np.int64)
+        self._kept = [(none, np.empty((0, self._width)), none.astype(np.uint64))]
+
+    def _once_in_each_scenario(self, ledger: MeasuredLedger, counts: Array) -> tuple[Array, int]:
+        """Leave out the calls that were made before. Return the counts left, and the calls asked."""
+        n = self._schema.n_scenarios
+        if self._scenarios is None:
+            counts, self._scenarios = np.full(len(counts), n), np.tile(np.arange(n), len(counts))
+        owner = np.repeat(np.arange(len(counts)), counts)
+        ids, scenarios = self._ids[owner], self._scenarios
+        kept = np.sort(np.unique(ids * n + scenarios, return_index=True)[1])
+        kept = kept[~ledger.has_run(ids[kept], scenarios[kept])]
+        self._scenarios = scenarios[kept]
+        return np.bincount(owner[kept], minlength=len(counts)), len(owner)
 
     @property
     def exhausted(self) -> bool:
@@ -129,23 +145,24 @@ class Plan:
         self._issued += len(positions)
         owner = self._ends.searchsorted(positions, side="right")
         seeds = branch(self._keys[owner], positions + self._shift[owner])
+        if self._scenarios is not None and self._schema.scenarios is not None:
+            seeds = self._schema.scenarios.aimed(seeds, self._scenarios[positions])
         return Rows.opened(owner, self._ids[owner], seeds, self._exact[owner], self._width)
 
-    def note(self, owner: Array, outputs: Array) -> None:
+    def note(self, back: Rows) -> None:
         """Count replications that have come back."""
-        self._served += len(owner)
+        self._served += len(back.owner)
         if self._keep_values:
-            self._kept.append((owner, outputs))
+            self._kept.append((back.owner, back.outputs, back.seeds))
 
     @property
     def untouched(self) -> bool:
         return self._served == 0
 
     def reply(self) -> Reply:
-        owner, outputs = (np.concatenate(part) for part in zip(*self._kept, strict=True))
-        schema, is_complete = self._schema, self._served == self._wanted
-        return Reply(
-            self._ids, is_complete, owner, schema.to_values(outputs), outputs * schema.signs
+        owner, outputs, seeds = (np.concatenate(part) for part in zip(*self._kept, strict=True))
+        return Reply.of(
+            self._schema, self._ids, self._served == self._wanted, owner, outputs, seeds
         )
 
 

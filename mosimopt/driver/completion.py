@@ -25,7 +25,7 @@ class Completion:
     """Works on the calls of one run, and gives each kind of warning once."""
 
     def __init__(self, schema: Schema) -> None:
-        self._schema = schema
+        self._measures, self._schema = schema.measures, (schema := schema.simulated)
         self._names: set[str] = set()
         self._warned: set[str] = set()
         self._awaited = set(schema.declared) - {*schema.outputs, *schema.formulas}
@@ -71,6 +71,12 @@ class Completion:
                 f"The simulator returns {dropped}, which are not numbers. They are dropped, as any "
                 "other such value will be. All numbers are kept.",
             )
+        if clashing := [name for name in self._measures if kept.pop(name, None) is not None]:
+            self._warn(
+                "measure",
+                f"The simulator returns {clashing}, which outputs declares as measures. Its own "
+                "values under those names are dropped.",
+            )
         for k, name in enumerate(self._schema.formulas):
             value = kept.pop(name, None)
             if value is not None and not math.isclose(
@@ -103,7 +109,7 @@ def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = Non
     """Return an answer with exact formulas, and given the ledger with the other outputs too."""
     others = dict(answer.others)
     if ledger is not None:
-        others = ledger.others.estimates(ledger.find(answer.X)) | others
+        others = ledger.other_estimates(ledger.find(answer.X)) | others
         answer = replace(answer, n_repeats=ledger.n_repeats)
         if ledger.failures.any():
             ids, is_left_out = ledger.find(answer.X), ledger.mostly_fails & (ledger.n > 0)
@@ -114,8 +120,9 @@ def completed_answer(answer: Answer, schema: Schema, ledger: Ledger | None = Non
         means = {name: both[:, 0] for name, both in others.items()}
         others = {name: np.c_[x, np.where(np.isnan(x), np.nan, 0.0)] for name, x in means.items()}
     elif answer.evidence is not None:
-        others = {
-            name: allowing_for_events(both, answer.n_replications) for name, both in others.items()
+        n = answer.n_replications
+        others |= {
+            k: allowing_for_events(x, n) for k, x in others.items() if k not in schema.measures
         }
     if answer.designs is not None:
         answer = replace(answer, designs=completed_answer(answer.designs, schema, ledger))

@@ -11,7 +11,8 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.calls import PURPOSES, Calls, Failure
-from mosimopt.core.ledger import OK, Ledger
+from mosimopt.core.ledger import OK
+from mosimopt.core.measured_ledger import ledger_for
 from mosimopt.core.screening import DECLARED_KINDS, screened
 from mosimopt.core.search import Answer, Context
 from mosimopt.core.types import Array
@@ -67,9 +68,7 @@ class Driver:
     ) -> None:
         self.problem = problem
         self.schema = setup.schema
-        self.ledger = Ledger(
-            self.schema.space.n_var, self.schema.n_values, len(self.schema.outputs)
-        )
+        self.ledger = ledger_for(self.schema, is_plain=not setup.takes_measures)
         self.history: list[Result] = []
         self.stop_reason: str | None = None
         self.skips = setup.skips_failures
@@ -205,12 +204,12 @@ class Driver:
             return
         calls = self._complete(unused.calls, self.schema.formula_values(X))
         if unused.is_own:
-            ids, values = self.ledger.intern(X), self.schema.to_values(calls.outputs)
+            ids, values = self.ledger.intern(X), self.schema.call_values(calls.outputs)
             self.ledger.add(ids, unused.seeds, values, calls.status, calls.outputs, calls.others)
             self._progress.advance(len(ids))
             self._watch.observe(ids, calls.status)
         self._search_is_busy = True
-        self.search.adopt(as_prior(X, unused.seeds, calls))
+        self.search.adopt(as_prior(self.schema, X, unused.seeds, calls))
         self._search_is_busy, self._has_told = False, True
 
     @property
@@ -254,7 +253,7 @@ class Driver:
 
     def _receive(self, outcome: Outcome) -> bool:
         outputs, infeasible, others = outcome.returned
-        status, failures = classify(outputs, infeasible, self.schema)
+        status, failures = classify(outputs, infeasible, self.schema.simulated)
         if outcome.failure:
             failures = dict.fromkeys(failures, outcome.failure)
         calls = screened(Calls(outputs, status, failures, others, outcome.seconds), self.schema)
@@ -328,6 +327,7 @@ class Driver:
         """Move a whole batch into the ledger, and tell the algorithm if its request is served."""
         assert self._plan is not None
         self._bank()
+        self.ledger.check()
         if self._plan.exhausted:
             self._finish_request()
 
@@ -337,12 +337,12 @@ class Driver:
             return
         back = rows.returned()
         self._enter(back, rows.failures.values())
-        self._plan.note(back.owner, back.outputs)
+        self._plan.note(back)
         if len(back.ids):
             self.last_request = self._asked_at
 
     def _enter(self, back: Rows, failures: Iterable[Failure]) -> None:
-        values = self.schema.to_values(back.outputs)
+        values = self.schema.call_values(back.outputs)
         self.ledger.add(back.ids, back.seeds, values, back.status, back.outputs, back.others)
         if (back.status == OK).any():
             self._complete.check_declared()

@@ -169,6 +169,7 @@ class Optimizer(BaseEstimator):
             workers=WorkerSettings(self.n_jobs, self.timeout, executor, self.on_error == "raise"),
             verbose=bool(self.verbose),
             skips_failures=self.on_error == "skip",
+            takes_measures=self._abilities.measures,
         )
         kind = AsynchronousDriver if self._is_asynchronous() else Driver
         return kind(setup, problem, callback, journal)

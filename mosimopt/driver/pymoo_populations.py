@@ -36,7 +36,7 @@ def optimum(driver: Driver) -> Population:
     population = Population.new(X=driver.schema.space.decode(X), F=values[:, :m], G=values[:, m:])
     if not np.isfinite(values).all():
         population.set("CV", np.full((1, 1), np.inf))
-    for name, both in {**ledger.others.estimates(ledger.find(X)), **others}.items():
+    for name, both in {**ledger.other_estimates(ledger.find(X)), **others}.items():
         if name not in _TAKEN:
             population.set(name, both[:, 0])
     return population
@@ -51,6 +51,11 @@ def tell(driver: Driver, batch: Batch | None, infills: Population) -> None:
     if not outside.any():
         return
     told, schema = infills[outside], driver.schema
+    if schema.measures:
+        raise ValueError(
+            f"An individual's F cannot hold the calls that {list(schema.measures)} are taken of. "
+            "Evaluate with algorithm.evaluator, or use optimizer.start(problem) to tell outputs."
+        )
     if any(np.size(individual.F) != schema.n_obj for individual in told):
         raise ValueError("Evaluate the individuals before tell: their F is not set.")
     # G goes on with the rules, which these points keep.
@@ -108,7 +113,7 @@ class SeededEvaluator(Evaluator):
         driver.simulate(positions)
         status, m = rows.status[positions], driver.schema.n_obj
         values = np.where(
-            (status == OK)[:, None], driver.schema.to_values(rows.outputs[positions]), np.inf
+            (status == OK)[:, None], driver.schema.call_values(rows.outputs[positions]), np.inf
         )
         pop.set(F=values[:, :m], G=values[:, m:], infeasible=status == INFEASIBLE)
         for individual, row in zip(pop, positions.tolist(), strict=True):

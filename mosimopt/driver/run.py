@@ -1,6 +1,6 @@
 """Ask and tell: a run that the user drives by hand."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from types import TracebackType
 from typing import Any, cast
 
@@ -37,6 +37,8 @@ class Batch:
         A seed for each replication. Equal seeds ask for common random numbers.
     ids : ndarray of int
         Each replication's id. With a journal, it means the same call for as long as that exists.
+    scenarios : list of dict, or None
+        Each replication's scenario, if the problem has any.
     """
 
     X: Array
@@ -44,6 +46,11 @@ class Batch:
     ids: Array
     _points: Array = field(repr=False)
     _schema: Schema = field(repr=False)
+
+    @property
+    def scenarios(self) -> list[dict[Any, Any]] | None:
+        listed = self._schema.scenarios
+        return listed and [dict(listed.rows[s]) for s in listed.of(self.seeds).tolist()]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -56,6 +63,7 @@ class Batch:
     def to_frame(self) -> pd.DataFrame:
         """Return one row a replication: ``call_id``, the variables and ``seed``.
 
+        Any ``scenario`` follows by its number, with a column for each of its entries.
         With the outputs added as columns, it can be told back in any order and in parts.
         """
         schema, (number, seed) = self._schema, _labels(self._schema)
@@ -63,6 +71,9 @@ class Batch:
         frame = schema.frame(schema.space.expand(self._points), blank, [])
         frame = frame.iloc[:, : len(schema.space.variables)].assign(**{seed: self.seeds})
         frame.insert(0, number, self.ids)
+        if (listed := schema.scenarios) is not None:
+            for name, column in listed.columns(listed.of(self.seeds)):
+                frame[unused(name, {*frame, *schema.outputs})] = column
         return frame
 
 
@@ -80,6 +91,12 @@ class Run:
 
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
+
+    @property
+    def _outline(self) -> Schema:
+        """That of a call. It keeps the scenarios whole, since the user needs their entries."""
+        schema = self._driver.schema.simulated
+        return replace(schema.without_functions, scenarios=schema.scenarios)
 
     def __enter__(self) -> "Run":
         return self
@@ -129,7 +146,7 @@ class Run:
     def _batch(self, points: Array, seeds: Array, ids: Array) -> Batch:
         schema = self._driver.schema
         X = schema.space.for_simulator(points)
-        return Batch(X, seeds.astype(np.int64), ids, points, schema.without_functions)
+        return Batch(X, seeds.astype(np.int64), ids, points, self._outline)
 
     def tell(self, batch: Any, Y: Any = None, *, infeasible: Any = None) -> None:
         """Hand back the outputs of a batch, or of any part of it, in any order.
@@ -144,7 +161,7 @@ class Run:
             ``Y`` has the column ``call_id``.
         Y : array, list of records, DataFrame, or a pair (F, G)
             One row for each row of the batch: objectives in the user's own signs, then
-            constraints. Whatever has names is read by them, and its other numbers are kept. With
+            constraints, with each measure replaced by the outputs that it is taken of. Whatever has names is read by them, and its other numbers are kept. With
             the column ``call_id`` of :meth:`Batch.to_frame`, it may have any rows in any order.
             Formulas may be left out. NaN marks a failed replication, which needs
             ``on_error="skip"``.
@@ -152,13 +169,13 @@ class Run:
             Marks the rows of ``Y`` that the simulator declared infeasible. Their values are not
             used.
         """
-        driver, schema = self._driver, self._driver.schema
+        driver, schema = self._driver, self._driver.schema.simulated
         if Y is None and not isinstance(batch, Batch):
             batch, Y = None, batch
         Y, labels = as_records(Y, schema), _labels(schema)
         numbers = [row[labels[0]] for row in Y] if has_column(Y, labels[0]) else None
         batch, rows = self._asked(batch, numbers)
-        echoes = {*(str(v.name) for v in schema.space.variables), *labels} - set(schema.outputs)
+        echoes = set(map(str, batch[:0].to_frame())) - set(schema.outputs)
         outputs, others = read_outputs(Y, len(batch), schema, echoes)
         if isinstance(Y, list) and any(has_column(Y, name) for name in echoes):
             asked = batch.to_frame()
@@ -168,7 +185,7 @@ class Run:
         )
         if declared.dtype != bool or declared.shape != (len(batch),):
             raise ValueError(f"infeasible needs one boolean for each of the {len(batch)} rows.")
-        status, failures = classify(outputs, declared, driver.schema)
+        status, failures = classify(outputs, declared, schema)
         calls = screened(Calls(outputs, status, failures, others), schema)
         if (failures := calls.failures) and not driver.skips:
             first = min(failures)

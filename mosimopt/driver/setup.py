@@ -32,3 +32,4 @@ class Setup:
     workers: WorkerSettings
     verbose: bool
     skips_failures: bool
+    takes_measures: bool = False

@@ -10,6 +10,7 @@ import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.dominance import is_feasible
+from mosimopt.core.draws import Draws
 from mosimopt.core.schema import read_schema
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array, RandomState
@@ -117,6 +118,8 @@ class Judge:
         values = self.replications.of(
             self.problem, self.schema, points, n_replications, random_state
         )
+        if self.schema.is_measured:
+            return self._measures(values)
         means = _means(values)
         squares = np.nan_to_num(values - means[:, None]) ** 2
         sums = np.array([squares.max(axis=1).sum(axis=0), squares.sum(axis=(0, 1))])
@@ -125,6 +128,22 @@ class Judge:
             return means
         of_part = _means(values[:, self.part])
         return np.where(np.isnan(of_part), means, of_part)
+
+    def _measures(self, calls: Array) -> Array:
+        """Return the values of measures, by a part of the calls where that has enough of them."""
+        schema, names = self.schema, self.schema.simulated.outputs
+
+        def of(calls: Array) -> Array:
+            draws = (
+                Draws.of(names, own[:, :-1], np.nan_to_num(own[:, -1]).astype(int)) for own in calls
+            )
+            outputs = [[schema.estimate(name, own)[0] for name in schema.outputs] for own in draws]
+            return schema.values_of(np.array(outputs))
+
+        whole = of(calls)
+        self.squares = np.zeros((2, schema.n_values))
+        of_part = whole if self.part == slice(None) else of(calls[:, self.part])
+        return np.where(np.isnan(of_part), whole, of_part)
 
     def objectives(
         self, X: Array, n_replications: int = 100, random_state: RandomState = 0

@@ -11,6 +11,8 @@ from mosimopt.core.calls import Purpose
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Reply, Request, Search
 from mosimopt.core.types import Array, RandomState
+from mosimopt.driver.abilities import Abilities
+from mosimopt.driver.needs import check_calls, least_calls
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.simulation.streams import root_seed
 
@@ -48,11 +50,18 @@ class FreshReplications:
     ) -> Array:
         """Return minimised values by design, replication and output.
 
-        They are NaN for a call that failed or was spared, and for a design declared infeasible.
+        They are NaN for a call that failed or was spared, and for a design declared infeasible. If
+        the problem has measures or scenarios, they are the calls' own outputs and then the scenario.
         """
-        if schema.deterministic and n > 1:
+        if schema.deterministic and schema.is_measured:
+            n = schema.n_scenarios
+        elif schema.deterministic and n > 1:
             return np.repeat(self.of(problem, schema, points, 1, random_state), n, axis=1)
         seed, width = self.seed(random_state), schema.n_values
+        if schema.is_measured:
+            needs = [] if schema.deterministic else least_calls(schema)
+            check_calls("A scorer", schema, needs, n, "n_replications")
+            width, self.varies = len(schema.simulated.outputs) + 1, True
         made, keys = self._made.setdefault(seed, {}), [row.tobytes() for row in points]
         rows = dict(zip(keys, points, strict=True))
         for key in rows:
@@ -98,6 +107,7 @@ class _Wanted:
 class _Scoring(Optimizer):
     wanted: _Wanted
 
+    _abilities: ClassVar[Abilities] = Abilities(measures=True)
     _purpose: ClassVar[Purpose] = "scoring"
 
     def _starts(self, schema: Schema) -> Array:
@@ -119,10 +129,16 @@ class _Filling(Search):
         self._designs, self._streams = self._wanted.missing()
         if not len(self._designs):
             return None
-        return Request(self._wanted.points[self._designs], streams=self._streams, keep_values=True)
+        scenarios, X = None, self._wanted.points[self._designs]
+        if (listed := self.schema.scenarios) is not None:
+            n = len(self._wanted.tables[0])
+            scenarios = listed.plan(n, self.schema.is_by_scenario, self.rng.random())[self._streams]
+        return Request(X, streams=self._streams, keep_values=True, scenarios=scenarios)
 
     def tell(self, reply: Reply) -> bool:
         values, rows = reply.values.copy(), reply.owner
+        if self.schema.is_measured:
+            values = np.column_stack([*reply.draws.values.values(), reply.draws.scenario])
         is_blank = np.isnan(values[:, 0])
         values[is_blank & self.ledger.infeasible[reply.ids[rows]]] = _INFEASIBLE
         self._wanted.fill(self._designs[rows], self._streams[rows], values)

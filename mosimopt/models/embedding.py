@@ -29,7 +29,7 @@ class Embedding:
         self.n_var = domain.n_var
         self.ordered = np.flatnonzero(~domain.is_choice)
         choices = np.flatnonzero(domain.is_choice)
-        self._codes = {j: _codes(int(domain.width[j])) for j in choices}
+        self._codes = {j: option_codes(int(domain.width[j])) for j in choices}
         widths = np.array([codes.shape[1] for codes in self._codes.values()], dtype=int)
         self.variable_of = np.r_[self.ordered, np.repeat(choices, widths)]
         if isinstance(space, DesignSpace) and space.n_var:
@@ -42,9 +42,9 @@ class Embedding:
         return np.hstack([U[:, self.ordered] - 0.5, *options])
 
 
-def _codes(n_options: int) -> Array:
+def option_codes(n_options: int, most_columns: int = _MAX_COLUMNS) -> Array:
     """Return a row for each option, all equally far apart, or about so if there are many."""
-    if n_options <= _MAX_COLUMNS:
+    if n_options <= most_columns:
         return 0.5 * np.eye(n_options)
-    codes = np.random.default_rng(0).standard_normal((n_options, _MAX_COLUMNS))
+    codes = np.random.default_rng(0).standard_normal((n_options, most_columns))
     return 0.5 * codes / np.linalg.norm(codes, axis=1, keepdims=True)

@@ -28,6 +28,8 @@ _NEAR = 0.05
 #: The replications of a real outlier count this often, or it would pass for noise that grows
 #: with the mean, and the model would never learn it.
 _OUTLIER_EMPHASIS = 8
+#: The means of a flat model are expected to vary by this proportion of the values' deviation.
+_FLAT_SCALE = 0.1
 
 
 def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
@@ -43,6 +45,28 @@ def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
     for _ in range(N_ROUNDS - 1):
         model = _refit(task, bounded, model, retune=True)
     return model
+
+
+def fit_flat(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
+    """Do as :func:`fit_mean` for values whose mean is expected to vary far less than they do.
+
+    The model is linear in the values, with even noise. Calls on one stream are taken to be equal.
+    """
+    calls = task.calls
+    data = _Anchored(task, calls.moments, calls.moments.mean, np.zeros(len(calls.U), bool), False)
+    if previous is None or retune:
+        function, prior = data.untuned(Link())
+        start = replace(prior.hyperparameters, noise=np.full(len(IS_FLAT), -np.log(_FLAT_SCALE)))
+        start = start if previous is None else previous.posterior.prior.hyperparameters
+        prior = replace(prior, hyperparameters=start, scale=_FLAT_SCALE * (calls.values.std() or 1))
+        prior, _ = tune(prior, data.linearised(function, prior.trend, slice(task.n_tuned)))
+    model = data.model(
+        *(previous.parts if previous and not retune else (Choice(0, 0), function, prior))
+    )
+    sizes = np.unique(calls.stream[calls.stream >= 0], return_counts=True)[1]
+    return replace(
+        model, streams=StreamEffects(common_share=sizes @ (sizes - 1) / len(calls.stream) ** 2)
+    )
 
 
 def _kind(link: Link, task: Task) -> tuple[float, float, bool, bool]:
@@ -62,7 +86,9 @@ def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> M
     if task.is_noisy and (calls.stream >= 0).any() and bounded.high - bounded.low == np.inf:
         at, terms = calls.design, previous.variance_function.terms(expected) * slope[:, None] ** 2
         residual, error = calls.values - expected[at], variance * slope**2
-        streams = stream_effects(calls.stream, residual, terms[at], error[at])
+        streams = stream_effects(
+            calls.stream, residual, terms[at] / calls.counts[:, None], error[at]
+        )
         moments = calls.pool(calls.values - streams.effect, calls.counts * streams.weight)
     anchor = bounded.inside(np.clip(anchor, calls.values.min(), calls.values.max()))
     data, parts = _Anchored(task, moments, anchor, is_real), previous.parts
@@ -90,7 +116,7 @@ class _Anchored:
     def model(
         self, choice: Choice, function: VarianceFunction, prior: GaussianProcess
     ) -> MeanModel:
-        posterior = Posterior(prior, self._linearised(function, prior.trend, slice(None)))
+        posterior = Posterior(prior, self.linearised(function, prior.trend, slice(None)))
         return MeanModel(self.task, choice, function, posterior, Index(self.task.calls.U))
 
     def tuned(
@@ -118,23 +144,24 @@ class _Anchored:
         self, link: Link, start: Hyperparameters | None, rows: slice
     ) -> tuple[float, VarianceFunction, GaussianProcess]:
         """Tune a link's prior, with its loss on the output's own scale (Snelson et al. 2004)."""
-        function, prior = self._untuned(link)
-        data = self._linearised(function, prior.trend, rows)
+        function, prior = self.untuned(link)
+        data = self.linearised(function, prior.trend, rows)
         prior, loss = tune(replace(prior, hyperparameters=start or prior.hyperparameters), data)
         loss += (1 + data.dof) @ np.log(link.slope(self.anchor[rows]))
         return loss + _COMPRESSION_PRICE * len(data.y) * link.is_compressed, function, prior
 
-    def _untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
+    def untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
         task, anchor = self.task, self.anchor[: self.task.n_tuned]
         function = VarianceFunction.over(link, anchor, task.is_noisy & (IS_FLAT | self.is_held_out))
         latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))
-        start = Hyperprior(trend.n_var, len(function.usual)).mean
+        is_wary = task.is_noisy and len(task.limits) > 0 and not link.is_bounded
+        start = Hyperprior(trend.n_var, len(function.usual), is_wary=is_wary).mean
         scale = max(spread, 2 * link.softness) or 1.0
-        return function, GaussianProcess(trend, start, scale)
+        return function, GaussianProcess(trend, start, scale, is_wary)
 
-    def _linearised(self, function: VarianceFunction, trend: Trend, rows: slice) -> TrainingData:
+    def linearised(self, function: VarianceFunction, trend: Trend, rows: slice) -> TrainingData:
         """Return some observed means on the tangents of the link at their anchors.
 
         To first order, their expectation is the latent value of the true mean, whatever the noise.

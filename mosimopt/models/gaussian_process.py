@@ -57,6 +57,7 @@ class GaussianProcess:
     trend: Trend
     hyperparameters: Hyperparameters
     scale: float
+    is_wary: bool = False  #: whether a larger nugget is expected
 
     @cached_property
     def amplitude(self) -> float:
@@ -122,6 +123,10 @@ class Belief:
         """Return the belief with some values replaced by known ones."""
         mean = np.where(is_known, values, self.mean)
         return Belief(mean, self.factor * ~is_known[:, None], self.private * ~is_known)
+
+    def scaled(self, mean: Array, slope: Array) -> "Belief":
+        """Return the belief in a function of the values, given its values and its derivatives."""
+        return Belief(mean, self.factor * slope[:, None], self.private * slope**2)
 
     def covariance(self, rows: Array | list[int]) -> Array:
         """Return some columns of the covariance matrix."""
@@ -213,10 +218,23 @@ class Posterior:
 
     def mean(self, inputs: Inputs) -> Array:
         """Return the smooth function alone, which takes far less time."""
+        return self._mean(matern(inputs.E * self.prior.inverse_lengths, self._Z), inputs.basis)
+
+    def _mean(self, K: Array, basis: Array) -> Array:
         prior, m = self.prior, len(self._Z)
-        K = matern(inputs.E * prior.inverse_lengths, self._Z)
-        of_trend = inputs.basis @ (prior.trend_sizes * self._w[m:-1]) + CONSTANT_SIZE * self._w[-1]
+        of_trend = basis @ (prior.trend_sizes * self._w[m:-1]) + CONSTANT_SIZE * self._w[-1]
         return self._median + prior.scale * (K @ (self._w[:m] @ self._L_inverse) + of_trend)
+
+    def functions(self, inputs: Inputs) -> tuple[Array, Array]:
+        """Return :meth:`mean`, and the functions whose weighted sums :meth:`factor_of` takes."""
+        K = matern(inputs.E * self.prior.inverse_lengths, self._Z)
+        return self._mean(K, inputs.basis), np.c_[K, inputs.basis, np.ones(len(K))]
+
+    def factor_of(self, functions: Array) -> Array:
+        """Return ``Belief.factor`` for weighted sums of the smooth function."""
+        m, sizes = len(self._Z), np.r_[self.prior.trend_sizes, CONSTANT_SIZE]
+        Phi = np.c_[functions[:, :m] @ self._L_inverse.T, functions[:, m:] * sizes]
+        return times_transpose(self.prior.scale * Phi, self._R_inverse)
 
     def gradient(self, E: Array) -> Array:
         """Return the gradient of the smooth function, by the embedding."""

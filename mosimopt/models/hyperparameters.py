@@ -9,6 +9,9 @@ from mosimopt.core.types import Array
 
 # The prior's means. At first a model is mostly a quadratic, with a smaller kernel on top.
 _AMPLITUDE, _NUGGET, _DISCREPANCY_RATE, _NOISE = -1.5, -5.0, -3.0, -3.0
+#: For a noisy output with a limit. While calls are few, a misfit that passed for noise would eat up
+#: the safety margin.
+_WARY_NUGGET = -3.5
 _TERM_SIZES = (0.0, 0.0, -1.0, -2.0)
 #: Times the square root of the number of variables, as distances grow (Hvarfner et al. 2024).
 _LENGTH_SCALE = 0.15
@@ -55,10 +58,10 @@ class Hyperprior:
     ``low`` and ``high`` bound :meth:`Hyperparameters.vector`.
     """
 
-    def __init__(self, n_var: int, n_noise_terms: int) -> None:
+    def __init__(self, n_var: int, n_noise_terms: int, *, is_wary: bool = False) -> None:
         self.mean = Hyperparameters(
             amplitude=_AMPLITUDE,
-            discrepancy=np.array([_NUGGET, _DISCREPANCY_RATE]),
+            discrepancy=np.array([_WARY_NUGGET if is_wary else _NUGGET, _DISCREPANCY_RATE]),
             noise=np.full(n_noise_terms, _NOISE),
             term_sizes=np.array(_TERM_SIZES),
             length_scale=np.log(_LENGTH_SCALE * np.sqrt(max(n_var, 1))),

@@ -24,7 +24,7 @@ _FINER = (1.5, 2.5)
 def tune(prior: GaussianProcess, data: TrainingData) -> tuple[GaussianProcess, float]:
     """Return the prior moved towards the posterior mode, and the loss there."""
     start = prior.hyperparameters
-    hyperprior = Hyperprior(prior.trend.n_var, len(start.noise))
+    hyperprior = Hyperprior(prior.trend.n_var, len(start.noise), is_wary=prior.is_wary)
 
     def at(vector: Array) -> GaussianProcess:
         return replace(prior, hyperparameters=start.with_vector(vector))

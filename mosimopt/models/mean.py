@@ -97,7 +97,7 @@ class MeanModel:
         """Return the latent values at designs. A design's own calls count for it."""
         distance = np.zeros(len(U)) if distance is None else distance
         rows = self.index.find(U)
-        belief = self.posterior.predict(self._inputs(U), rows, distance)
+        belief = self.posterior.predict(self.inputs(U), rows, distance)
         if self.task.is_noisy:
             return belief
         exact = self.link.latent(self.task.calls.moments.mean[rows])
@@ -114,7 +114,7 @@ class MeanModel:
 
     def smooth_mean(self, U: Array) -> Array:
         """Return the means without the designs' own discrepancies, which takes far less time."""
-        return self.link.mean(self.posterior.mean(self._inputs(U)))
+        return self.link.mean(self.posterior.mean(self.inputs(U)))
 
     def gradient(self, U: Array) -> Array:
         """Return the gradient of the latent values, by the ordered variables."""
@@ -187,5 +187,6 @@ class MeanModel:
         is_spread = variance_ratio_p(ratio, len(y) - 1, dof) < _SIGNIFICANCE
         return bool(gain > least_gain or is_spread or ratio > _LEAST_GAIN)
 
-    def _inputs(self, U: Array) -> Inputs:
+    def inputs(self, U: Array) -> Inputs:
+        """Return designs as the posterior takes them."""
         return self.posterior.prior.trend.inputs(self.task.embedding(U))

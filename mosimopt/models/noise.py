@@ -18,6 +18,8 @@ class VarianceFunction:
     On the output's own scale they are ``room``, ``room (mean - low)**2``, ``room (high - mean)**2``
     and ``slope**2``. Together they hold the quadratic variance functions (Morris 1982): constant,
     Poisson, binomial and multiplicative noise. Each is divided by its ``usual`` size.
+    ``low`` and ``high`` are the ends of the link's range, or else those of the means. Ends that hug
+    the means of a flat function would let a design's own loss pass for its larger noise.
     """
 
     link: Link
@@ -28,7 +30,9 @@ class VarianceFunction:
     @classmethod
     def over(cls, link: Link, means: Array, is_learned: Array) -> "VarianceFunction":
         """Return the function for designs with these means. Terms not learned are 0."""
-        unscaled = cls(link, means.min(), means.max(), np.ones(1))
+        ends = np.array([link.low, link.high])
+        low, high = np.where(np.isfinite(ends), ends, [means.min(), means.max()])
+        unscaled = cls(link, low, high, np.ones(1))
         usual = np.mean(unscaled.terms(np.unique(means)), axis=0)
         return replace(unscaled, usual=np.where(is_learned & (usual > TINY), usual, np.inf))
 

@@ -188,12 +188,15 @@ class Observations:
         priority = luck * (rank + _RANK_OFFSET) / self.n[rows]
         return rows[np.argsort(priority, kind="stable")[:_MAX_DESIGNS]]
 
+    def calls_at(self, rows: Array, is_used: Array) -> Array:
+        """Return the numbers of the used calls at some designs."""
+        return np.flatnonzero(is_used & np.isin(self.calls["design"], rows))
+
     def replications(self, rows: Array, values: Array, is_used: Array) -> Replications:
-        """Return the used calls at some designs, with a value for each call."""
-        place = np.full(len(self.U), -1)
+        """Return those calls, given a value for each call on record."""
+        place, taken = np.full(len(self.U), -1), self.calls_at(rows, is_used)
         place[rows] = np.arange(len(rows))
         design, counts, stream = (self.calls[name] for name in ("design", "counts", "stream"))
-        taken = np.flatnonzero(is_used & (place[design] >= 0))
         columns = place[design[taken]], values[taken], counts[taken], stream[taken]
         return Replications(self.U[rows], *columns)
 

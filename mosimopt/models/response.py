@@ -5,13 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from mosimopt.core.draws import Draws
+from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import TINY, Array
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.fitting import N_ROUNDS, fit_mean
 from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.mean import Task
+from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Observations
+from mosimopt.models.parts import Parts
 
 #: The model is most exact near at most this many designs.
 _MAX_CENTRES = 200
@@ -35,28 +39,35 @@ class Accuracy:
     noise: float
 
 
-class Response:
-    """A model of the one output in ``data``. Its methods take points of the space.
-
-    It is most exact near the designs ``centres``.
-    """
+class _Fitted:
+    """A model of ``data``, which is most exact near the designs ``centres``."""
 
     def __init__(
-        self, space: Space, data: Observations, centres: Array, *, is_deterministic: bool = False
+        self, space: Space, data: Observations, centres: Array, is_deterministic: bool
     ) -> None:
         self._space, self._data, self._embedding = space, data, Embedding(space)
         self._centres = self._embedding(space.to_unit(centres[:: len(centres) // _MAX_CENTRES + 1]))
         distance = self._distance(data.U)
         rows = data.most_important(np.flatnonzero(data.n > 0), distance)
         calls = data.replications(rows, data.standard(0), data.has_values)
-        task = Task(self._embedding, calls, distance[rows], np.empty(0), is_deterministic, _N_TUNED)
-        self.model = fit_mean(task)
-        for _ in range(N_ROUNDS):
-            self.model = fit_mean(task, self.model)
+        self._taken, none = data.calls_at(rows, data.has_values), np.empty(0)
+        self._task = Task(self._embedding, calls, distance[rows], none, is_deterministic, _N_TUNED)
 
     def _distance(self, U: Array) -> Array:
         blocks = _blocks(self._embedding(U))
         return np.concatenate([cdist(block, self._centres).min(axis=1) for block in blocks])
+
+
+class Response(_Fitted):
+    """A model of the mean of the one output in ``data``. Its methods take points of the space."""
+
+    def __init__(
+        self, space: Space, data: Observations, centres: Array, *, is_deterministic: bool = False
+    ) -> None:
+        super().__init__(space, data, centres, is_deterministic)
+        self.model = fit_mean(self._task)
+        for _ in range(N_ROUNDS):
+            self.model = fit_mean(self._task, self.model)
 
     def mean(self, X: Array) -> Array:
         """Return the smooth model's means, which takes far less time than :meth:`predict`."""
@@ -99,6 +110,52 @@ class Response:
         gain = weights @ gains if _at_least(gains, weights) > 0 else 0.0
         explained = float(gain / (gain + missed + TINY))
         return Accuracy(explained, unit * missed**0.5, unit * float(weights @ noise) ** 0.5)
+
+
+class MeasureResponse(_Fitted):
+    """A model of the output ``name`` of a problem with measures or scenarios.
+
+    ``data`` has its value in each call of ``draws``. The methods are those of :class:`Response`.
+    """
+
+    def __init__(
+        self, schema: Schema, name: str, data: Observations, draws: Draws, centres: Array
+    ) -> None:
+        super().__init__(schema.space, data, centres, schema.deterministic)
+        parts = None
+        for _ in range(2):
+            parts = Parts(self._task, draws[self._taken], schema.scenarios, parts)
+            self.model = MeasureModel(schema.measure(name), parts)
+
+    def mean(self, X: Array) -> Array:
+        return np.concatenate([self.model.mean(U) for U in _blocks(self._space.to_unit(X))])
+
+    def predict(self, X: Array) -> tuple[Array, Array, Array]:
+        mean, se, noise = np.hstack([self._predict(U) for U in _blocks(self._space.to_unit(X))])
+        return mean, se, noise
+
+    def _predict(self, U: Array) -> Array:
+        model, belief = self.model, self.model.predict(U)
+        errors = (
+            model.standard_error(belief.mean, v) for v in (belief.variance, model.noise_at(U))
+        )
+        return np.array([model.link.mean(belief.mean), *errors])
+
+    def accuracy(self, X: Array) -> Accuracy:
+        """Judge it by its own errors, since a single call holds no value of it to compare with."""
+        mean, se, noise = self.predict(X[:_BLOCK])
+        error, spread = np.mean(se**2), self.model.has_signal() * mean.var()
+        explained = float(spread / (spread + error + TINY))
+        return Accuracy(explained, float(error**0.5), float(np.mean(noise**2) ** 0.5))
+
+
+def response_for(
+    schema: Schema, name: str, data: Observations, draws: Draws | None, centres: Array
+) -> Response | MeasureResponse:
+    """Return the model that an output needs. ``draws`` are those of a ``Prior``."""
+    if draws is not None and (schema.scenarios is not None or name in schema.measures):
+        return MeasureResponse(schema, name, data, draws, centres)
+    return Response(schema.space, data, centres, is_deterministic=schema.deterministic)
 
 
 def observations_of(

@@ -9,6 +9,7 @@ import tempfile
 from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import product
 from pathlib import Path, PurePath
 from typing import IO, Any
 
@@ -37,7 +38,8 @@ class Command:
     ----------
     args : list of str or path
         The program and its arguments. ``{name}`` stands for a variable, and takes a format as in
-        ``{name:.3f}``. An inactive variable is empty. ``{seed}`` is the replication's seed, below
+        ``{name:.3f}``. An inactive variable is empty. An entry of the scenario is written in the
+        same way. ``{seed}`` is the replication's seed, below
         2**63, and ``{short_seed}`` is below 2**31. Write ``{{`` and ``}}`` for braces. A ``Path``
         has no placeholders and is made absolute, which suits scripts and input files.
     files : dict, optional
@@ -76,41 +78,55 @@ class Command:
         templates = (*self.args, *self.files.values())
         return {name for t in templates for _, name, _ in _parsed(t, names) if name is not None}
 
-    def _check(self, example: Mapping[str, Any]) -> None:
+    def _check(self, example: Mapping[str, Any], scenarios: Sequence[Mapping[Any, Any]]) -> None:
         """Refuse placeholders that do not suit the variables, of which ``example`` has values."""
-        placeholders = self._fields(example)
-        if unknown := sorted(placeholders - {*example, *_SEEDS}):
+        entries = [str(key) for key in scenarios[0]]
+        placeholders = self._fields([*example, *entries])
+        if unknown := sorted(placeholders - {*example, *entries, *_SEEDS}):
+            more = f" and a scenario has {entries}" if entries else ""
             raise ValueError(
                 f"The command has the placeholders {unknown}, but the variables are "
-                f"{list(example)}. "
-                "Write a brace that is meant as one twice."
+                f"{list(example)}{more}. Write a brace that is meant as one twice."
+            )
+        if clash := placeholders & set(entries) & {*example, *_SEEDS}:
+            raise ValueError(
+                f"The placeholder {clash.pop()!r} is an entry of the scenarios, and also a "
+                "variable or the seed. Rename the entry."
+            )
+        if entries and placeholders.isdisjoint(entries):
+            raise ValueError(
+                f"The command has no placeholder for any of {entries}, so every scenario would "
+                "be the same to it."
             )
         if clash := placeholders & set(example) & set(_SEEDS):
             raise ValueError(
                 f"The placeholder {clash.pop()!r} is both a variable and the seed. Rename the "
                 "variable."
             )
-        for template in (*self.args, *self.files.values()):
+        for template, scenario in product((*self.args, *self.files.values()), scenarios):
             try:
-                _fill(template, {**example, **dict.fromkeys(_SEEDS, 0)})
+                _fill(template, {**_by_text(scenario), **example, **dict.fromkeys(_SEEDS, 0)})
             except (TypeError, ValueError) as error:
                 raise ValueError(
                     f"The command's {template!r} cannot be filled in: {error}."
                 ) from None
 
-    def __call__(self, x: Any, rng: np.random.Generator) -> Any:
-        return self._run(x, rng, lambda returned: returned)
+    def __call__(self, x: Any, rng: np.random.Generator, scenario: Any = None) -> Any:
+        return self._run(lambda returned: returned, x, rng, scenario)
 
-    def _run(self, x: Any, rng: np.random.Generator, accept: Callable[[Any], Any]) -> Any:
+    def _run(
+        self, accept: Callable[[Any], Any], x: Any, rng: np.random.Generator, scenario: Any = None
+    ) -> Any:
         """Run one replication, and return what ``accept`` makes of its outputs."""
         seed = getattr(rng.bit_generator.seed_seq, "entropy", 0)
         values = (
             x if isinstance(x, Mapping) else {f"x{i}": v for i, v in enumerate(x.tolist(), start=1)}
         )
         values = {
+            **_by_text(scenario or {}),
             "seed": seed,
             "short_seed": seed % _SHORT_SEEDS,
-            **{str(k): v for k, v in values.items()},
+            **_by_text(values),
         }
         folder = Path(tempfile.mkdtemp(prefix=f"mosimopt-seed-{seed}-"))
         POSTMORTEM.get()(partial(_remains, folder))
@@ -167,6 +183,10 @@ class Command:
             if arg and os.path.isfile(self._origin / arg) and not os.path.exists(folder / arg):
                 return f" It runs in a fresh folder, so give {arg!r} as a Path."
         return ""
+
+
+def _by_text(values: Mapping[Any, Any]) -> dict[str, Any]:
+    return {str(name): value for name, value in values.items()}
 
 
 def _program(given: Any) -> str:

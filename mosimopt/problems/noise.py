@@ -31,6 +31,11 @@ class _Noise(Wrapper):
         random_state: RandomState = None,
     ) -> None:
         super().__init__(problem, random_state)
+        if self._schema.measures:
+            raise ValueError(
+                f"{type(self).__name__} adds noise to the objectives of each call, but the problem "
+                f"has the measures {list(self._schema.measures)}. Add the noise in its simulator."
+            )
         # What was declared of the values holds before the noise, and not after it.
         self._noiseless = inner = self._schema
         shown = {k: replace(v, bounds=None, failed=None) for k, v in inner.declared.items()}

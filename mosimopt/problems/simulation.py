@@ -1,6 +1,7 @@
 """A user's simulator as a pymoo problem."""
 
 import inspect
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
@@ -8,13 +9,16 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from pymoo.core.problem import Problem
 
 from mosimopt.core.calls import Others
 from mosimopt.core.formulas import read_formulas
 from mosimopt.core.limits import FORMULA_ROUNDING, Limit, read_limits
+from mosimopt.core.measures.base import Measure, read_measures, with_descriptions
 from mosimopt.core.output import Output, read_outputs
 from mosimopt.core.parameters import BOOLEAN
+from mosimopt.core.scenarios import WEIGHT, Scenarios, from_records
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array, RandomState
@@ -24,6 +28,7 @@ from mosimopt.simulation.errors import OutputError
 from mosimopt.simulation.outputs import OTHERS, RowReader
 from mosimopt.simulation.pymoo_constraints import constraint_counts
 from mosimopt.simulation.seeded import SeededProblem
+from mosimopt.tables.records import read_records
 
 _GROUP = 128
 #: The formulas are tried on so many designs, so that a slip shows before any call.
@@ -37,8 +42,9 @@ class SimulationProblem(SeededProblem):
     ----------
     simulator : callable or None
         Called as ``simulator(x, rng)``, where ``rng`` is ``numpy.random.default_rng(seed)`` for
-        that replication's seed. It returns a dict by name, whose other numbers are kept too, or a
-        sequence of the objectives and then the constraints. It may raise :class:`Infeasible`.
+        that replication's seed, or as ``simulator(x, rng, scenario)`` if there are scenarios. It
+        returns a dict by name, whose other numbers are kept too, or a sequence of the objectives
+        and then the constraints. It may raise :class:`Infeasible`.
         A program is a :class:`Command`. Give ``None`` for a simulator outside Python, which is
         driven by ``Optimizer.start``.
     variables : dict or list of pairs
@@ -60,11 +66,18 @@ class SimulationProblem(SeededProblem):
         limit on one acts as a rule.
     outputs : dict, optional
         Names of outputs with an :class:`~mosimopt.outputs.Output`, which declares their bounds,
-        failure values, unit and label. An output need not be declared.
+        failure values, unit and label. An output need not be declared. A name may also stand for a
+        measure across replications, such as :class:`~mosimopt.outputs.Quantile`, and is then used
+        in ``objectives`` and ``constraints`` like any output. The simulator returns the outputs
+        that it is taken of.
+    scenarios : list of dicts, DataFrame, str or path, optional
+        Up to 1,000 conditions that a design may meet, also in a CSV or Excel file. Each call gets
+        one of them as a dict. An entry ``weight`` says how likely it is, and is not passed on.
+        Means and measures are over the weighted mixture of all scenarios.
     deterministic : bool, default=False
         Declares that the same design always gives the same outputs. No run then simulates a design
-        twice, and simulated values have a standard error of 0. An optimizer or a setting that
-        works by replicating is refused.
+        twice in one scenario, and simulated values have a standard error of 0. An optimizer or a
+        setting that works by replicating is refused.
     random_state : int, Generator or None, default=None
         Seeds the noise when pymoo evaluates the problem. Optimizers bring their own seeds.
 
@@ -86,55 +99,67 @@ class SimulationProblem(SeededProblem):
 
     def __init__(
         self,
-        simulator: Callable[[Any, np.random.Generator], Any] | None,
+        simulator: Callable[..., Any] | None,
         variables: Mapping[str, Any] | Sequence[tuple[float, float]],
         objectives: Mapping[str, str] | Sequence[str] | int,
         constraints: Mapping[str, str | Sequence[str]] | Sequence[str] | int = (),
         *,
         rules: Sequence[str | Callable[[Any], bool]] = (),
         formulas: Mapping[str, Callable[[Any], float]] | None = None,
-        outputs: Mapping[str, Output] | None = None,
+        outputs: Mapping[str, Output | Measure] | None = None,
+        scenarios: Sequence[Mapping[str, Any]]
+        | pd.DataFrame
+        | str
+        | os.PathLike[str]
+        | None = None,
         deterministic: bool = False,
         random_state: RandomState = None,
     ) -> None:
-        _check_simulator(simulator)
+        listed = _read_scenarios(scenarios)
+        _check_simulator(simulator, listed is not None)
         BOOLEAN.check("deterministic", deterministic)
         shape = _shape(variables)
-        schema = _read_schema(shape, objectives, constraints, rules, formulas, outputs)
+        schema = _read_schema(shape, objectives, constraints, rules, formulas, outputs, listed)
         self._schema = schema = replace(schema, deterministic=bool(deterministic))
         super().__init__(
             n_obj=schema.n_obj, random_state=random_state, **shape, **constraint_counts(schema)
         )
         if isinstance(simulator, Command):
             named = schema.space.variables
-            simulator._check({str(v.name): v.values(np.array([v.low]))[0] for v in named})
+            example = {str(v.name): v.values(np.array([v.low]))[0] for v in named}
+            simulator._check(example, listed.rows if listed else ({},))
         self.simulator = simulator
-        self._read = RowReader(schema)
+        self._read = RowReader(schema.simulated)
 
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
-        (x,), (seed,) = X, seeds.tolist()
-        outputs, others = self._replicate(self._point(x), np.random.default_rng(seed))
-        row = np.array(outputs)
-        out["F"], out["G"] = row[: self.n_obj], row[self.n_obj :]
+        ((x,), (more,)) = X, self._arguments(seeds)
+        outputs, others = self._replicate(self._point(x), *more)
+        out["F"], out["G"] = np.split(np.array(outputs), [self._schema.simulated.n_obj])
         out[OTHERS] = {0: others} if others else {}
 
     def _replications(self, X: Array, seeds: Array) -> Iterator[Callable[[], Any]]:
         """Yield a call for each of the driver's points. Preparing them in groups is far cheaper."""
         for at in range(0, len(X), _GROUP):
-            rows = zip(X[at : at + _GROUP], seeds[at : at + _GROUP].tolist(), strict=True)
-            yield from [
-                partial(self._replicate, x.copy(), np.random.default_rng(seed)) for x, seed in rows
-            ]
+            rows = zip(X[at : at + _GROUP], self._arguments(seeds[at : at + _GROUP]), strict=True)
+            yield from [partial(self._replicate, x.copy(), *more) for x, more in rows]
 
-    def _replicate(self, x: Any, rng: np.random.Generator) -> tuple[list[float], Others | None]:
+    def _arguments(self, seeds: Array) -> list[tuple[Any, ...]]:
+        """Return what the simulator gets after ``x``, for each seed."""
+        generators = [np.random.default_rng(seed) for seed in seeds.tolist()]
+        if (scenarios := self._schema.scenarios) is None:
+            return list(zip(generators))
+        rows = (dict(scenarios.rows[s]) for s in scenarios.of(seeds).tolist())
+        return list(zip(generators, rows, strict=True))
+
+    def _replicate(self, x: Any, *more: Any) -> tuple[list[float], Others | None]:
         """Run one replication, and return its minimised outputs and any others."""
         if self.simulator is None:
             raise TypeError(
                 "This problem has no simulator. Drive it with optimizer.start(problem)."
             )
         if isinstance(self.simulator, Command):  # its folder is kept until the outputs are read
-            return self.simulator._run(x, rng, self._read_finite)
-        return self._read(self.simulator(x, rng))
+            return self.simulator._run(self._read_finite, x, *more)
+        return self._read(self.simulator(x, *more))
 
     def _read_finite(self, returned: Any) -> tuple[list[float], Others | None]:
         row, others = self._read(returned)
@@ -157,17 +182,24 @@ class SimulationProblem(SeededProblem):
         return f"SimulationProblem({getattr(function, '__name__', type(function).__name__)})"
 
 
-def _check_simulator(simulator: Any) -> None:
+def _read_scenarios(given: Any) -> Scenarios | None:
+    if isinstance(given, pd.DataFrame | str | os.PathLike):
+        given = read_records(given, "scenarios", WEIGHT)
+    return None if given is None else from_records(given)
+
+
+def _check_simulator(simulator: Any, has_scenarios: bool) -> None:
     if simulator is None:
         return
     if not callable(simulator):
         raise TypeError(f"The simulator must be a function of (x, rng), got {simulator!r}.")
     try:
-        inspect.signature(simulator).bind(None, None)
+        inspect.signature(simulator).bind(*[None] * (2 + has_scenarios))
     except ValueError:  # compiled code may not show its signature
         pass
     except TypeError as error:
-        raise TypeError(f"The simulator must take the two arguments (x, rng): {error}.") from None
+        wanted = "three arguments (x, rng, scenario)" if has_scenarios else "two arguments (x, rng)"
+        raise TypeError(f"The simulator must take the {wanted}: {error}.") from None
 
 
 def _shape(variables: Any) -> dict[str, Any]:
@@ -191,11 +223,17 @@ def _read_schema(
     rules: Any,
     formulas: Any,
     outputs: Any,
+    scenarios: Scenarios | None,
 ) -> Schema:
     senses, exact = _senses(objectives), read_formulas(formulas)
     limited, limits = _limits(constraints, list(senses))
     variables = read_variables(Problem(**shape))
-    declared = read_outputs(outputs, [v.name for v in variables], [*senses, *limited])
+    outputs, names = {} if outputs is None else outputs, [v.name for v in variables]
+    if not isinstance(outputs, Mapping) or not all(isinstance(name, str) for name in outputs):
+        raise TypeError(f"outputs must be a dict of names to Output, got {outputs!r}.")
+    measures = read_measures(outputs, names, exact, scenarios is not None)
+    plain = {name: output for name, output in outputs.items() if name not in measures}
+    declared = with_descriptions(read_outputs(plain, names, [*senses, *limited]), measures)
     exact = {name: replace(f, declared=declared.get(name, Output())) for name, f in exact.items()}
     limits = tuple(
         replace(x, rounding=FORMULA_ROUNDING) if x.output in exact and x.bound else x
@@ -207,7 +245,16 @@ def _read_schema(
         rules=() if rules is None else rules,
         formula_limits=[exact[x.output].as_rule(x) for x in limits if x.output in exact],
     )
-    schema = Schema(space, senses, limited, limits, exact, declared=declared)
+    schema = Schema(
+        space,
+        senses,
+        limited,
+        limits,
+        exact,
+        declared=declared,
+        measures=measures,
+        scenarios=scenarios,
+    )
     if exact and (space.rules is None or not space.rules.predicates or len(space.rules.pool)):
         schema.formula_values(space.sample(_N_TRIALS, np.random.default_rng(0)))
     return schema

@@ -61,7 +61,7 @@ def true_values(problem: Problem, X: Array, *, probe: bool = False) -> Array:
             return np.hstack([F, np.reshape(problem.expected_constraints(X), (len(X), -1))])
     elif traits.is_formula(problem) and not isinstance(problem, SeededProblem):
         return _observe(problem, X, 0) * schema.value_signs
-    if probe:
+    if probe and not schema.is_measured:
         first = _observe(problem, X, 1)
         if all(np.array_equal(first, _observe(problem, X, s), equal_nan=True) for s in (2, 3)):
             return first * schema.value_signs

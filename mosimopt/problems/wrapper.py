@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from pymoo.core.problem import Problem
 
 from mosimopt.core.schema import read_schema
@@ -34,7 +35,7 @@ class Wrapper(SeededProblem):
 
     def _simulate(self, X: Array, seeds: Array, out: dict[str, Any]) -> None:
         values, infeasible, out[OTHERS] = call_each(self.problem, X, seeds)
-        out["F"], out["G"] = values[:, : self.n_obj], values[:, self.n_obj :]
+        out["F"], out["G"] = np.hsplit(values, [self._schema.simulated.n_obj])
         out["infeasible"] = infeasible
 
     def _states_truth(self) -> bool:

@@ -81,6 +81,12 @@ def with_others(schema: Schema, answer: Answer, limits: Sequence[Limit]) -> tupl
     wide = schema.with_limits_on(limits)
     if not (names := wide.outputs[len(schema.outputs) :]):
         return schema, answer
+    for name in (name for name in names if name in schema.measures):
+        if (wanted := wide.measures[name]._words) != (taken := schema.measures[name]._words):
+            raise ValueError(
+                f"This limit makes {name!r} the {wanted}, but the result has the {taken}. State "
+                "the limit in the problem's constraints, or pass it to decide()."
+            )
     outputs, se, _ = output_estimates(schema, answer)
     more = np.stack([answer.others[name] for name in names], axis=2)
     mean, se = wide.values_of(np.c_[outputs, more[:, 0]]), np.c_[se, more[:, 1]][:, wide.output_of]

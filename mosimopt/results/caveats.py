@@ -1,9 +1,13 @@
 """What a result's confidence statements assume, and when they cannot hold, in words."""
 
+from collections.abc import Iterable
+from itertools import compress
+
 import numpy as np
 
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.names import counted
+from mosimopt.core.output import Output
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer
 from mosimopt.core.types import Array
@@ -49,13 +53,13 @@ def caveats(schema: Schema, answer: Answer) -> list[str]:
             np.column_stack([se, *(both[:, 1] for both in others.values())]),
         )
     is_fixed = (
-        (se == 0).any(axis=0) & ~(se > 0).any(axis=0) & ~np.isin(names, list(answer.formulas))
+        (se == 0).any(axis=0)
+        & ~(se > 0).any(axis=0)
+        & ~np.isin(names, [*answer.formulas, *schema.measures])
     )
     said += [] if schema.deterministic else sameness(names, is_fixed, answer.n_repeats)
     if answer.evidence is not None and not is_told:
-        said += assumptions(schema.outputs, answer.evidence) + thin_outputs(
-            schema.outputs, answer.evidence
-        )
+        said += assumptions(schema, answer.evidence) + thin_outputs(schema.outputs, answer.evidence)
     if reason := unpromised(schema, answer):
         said.append(reason)
     if (difference := answer.difference) is not None:
@@ -75,16 +79,22 @@ def sameness(names: list[str], is_fixed: Array, n_repeats: int) -> list[str]:
     ]
 
 
-def assumptions(names: list[str], e: Evidence) -> list[str]:
+def undeclared_sources(schema: Schema, names: Iterable[str]) -> list[str]:
+    """Return the outputs behind some names that lack a declared bound."""
+    sources = dict.fromkeys(k for name in names for k in schema.measure(name)._sources)
+    return [k for k in sources if np.isinf(schema.declared.get(k, Output())._range).any()]
+
+
+def assumptions(schema: Schema, e: Evidence) -> list[str]:
     """Say what the bounds assume of the outputs whose range is not declared."""
     is_assumed = ~e.is_exact & ~e.is_declared & (e.n > 1)
-    if not is_assumed.any():
+    if not (names := undeclared_sources(schema, compress(schema.outputs, is_assumed.any(axis=0)))):
         return []
     return [
-        f"This assumes that no call of {listed(names, is_assumed)} can lie far beyond the values "
+        f"This assumes that no call of {listed(names, np.ones(len(names)))} can lie far beyond the values "
         f"seen so far, although an event in up to {rate_bound(e.n[is_assumed].min())} of a "
         f"design's calls could have been missed. "
-        f"{DECLARE.format(names[is_assumed.any(axis=0).argmax()])}"
+        f"{DECLARE.format(names[0])}"
     ]
 
 
@@ -114,8 +124,8 @@ def thin_outputs(names: list[str], e: Evidence) -> list[str]:
 def huge_value_notes(schema: Schema, answer: Answer, observations: Observations) -> list[str]:
     """Say how values were read that could be either real losses or signs of failure."""
     calls, said = observations.calls(schema), []
-    description = Description.declared_in(schema)
-    for name, declared in zip(schema.outputs, description.declared.T, strict=True):
+    description = Description.declared_in(schema.simulated)
+    for name, declared in zip(schema.simulated.outputs, description.declared.T, strict=True):
         if name in answer.formulas or name not in calls.values:
             continue
         values = calls.values[name]

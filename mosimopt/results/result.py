@@ -24,6 +24,7 @@ from mosimopt.results.bounds import (
     output_bounds,
     output_estimates,
 )
+from mosimopt.results.by_scenario import scenario_frame
 from mosimopt.results.caveats import huge_value_notes, unpromised
 from mosimopt.results.choosing import chosen_row
 from mosimopt.results.observations import Observations
@@ -68,8 +69,8 @@ class Result:
         The answer after each iteration, with its ``n_evals``. Entries hold only the solutions
         and their estimates.
     observations : DataFrame
-        One row a simulator call: the point, its outputs, ``seed``, ``status``, and any other
-        numbers that the simulator returned. Past 2,000,000 calls,
+        One row a simulator call: the point, its outputs, ``seed``, any ``scenario`` by its number,
+        ``status``, and any other numbers that the simulator returned. Past 2,000,000 calls,
         one row a point instead: its means and ``n_replications``.
     regions : Regions or None
         Boxes of the design space, where the algorithm has them.
@@ -80,6 +81,10 @@ class Result:
         With a baseline, a row for each ``solution``, numbered as in ``to_frame()``, and ``output``:
         the ``baseline``'s mean, the paired ``difference`` from it, and that one's interval from
         ``low`` to ``high``.
+    by_scenario : DataFrame or None
+        After :func:`confirm` or :func:`decide` on a problem with scenarios, a row for each
+        ``solution``, ``scenario`` and ``output``: the scenario's entries and ``weight``, the
+        ``estimate`` within it, a 95% interval from ``low`` to ``high``, and ``n_replications``.
     indices : ndarray or None
         Each solution's row in the list of a ``DesignSet``, or its number among the designs of a
         selection.
@@ -176,6 +181,16 @@ class Result:
     @cached_property
     def difference(self) -> pd.DataFrame | None:
         return difference_frame(self._answer)
+
+    @cached_property
+    def by_scenario(self) -> pd.DataFrame | None:
+        answer = self._answer
+        if not (
+            self._schema.scenarios and self._runs and (answer.generation or answer.is_decision)
+        ):
+            return None
+        schema, observations = self._runs[-1]
+        return scenario_frame(self._schema, answer, observations.calls(schema))
 
     def choose(
         self,

@@ -238,6 +238,9 @@ def _note(schema: Schema, answer: Answer, grid: Grid) -> str:
         notes.append("The estimates have no standard errors; confirm() measures them.")
     if (answer.n_replications == 0)[~np.isnan(answer.mean[:, 0])].any():
         notes.append("With 0 replications, a value is a model's prediction.")
+    notes += [
+        f"{k!r} is the {m._words}." for k, m in schema.measures.items() if k in schema.outputs
+    ]
     cut = []
     if len(grid.rows) < len(answer.X):
         cut.append(f"{len(grid.rows)} of {len(answer.X):,} solutions")

@@ -68,15 +68,17 @@ class SeededProblem(Problem):
         X : array, dict, list of dicts or DataFrame
             The points. One that is outside the bounds or breaks a rule is refused.
         seeds : int or array of int
-            One seed for each point. One seed serves all points, and one point all seeds.
+            One seed for each point. One seed serves all points, and one point all seeds. A seed
+            also picks the scenario, if there are any, and consecutive seeds are in balance.
 
         Returns
         -------
         ndarray of shape (n_replications, n_outputs)
             Objectives in the user's own signs, then the other outputs that have limits, as
-            ``Run.tell`` takes them. The row of a point that is declared infeasible is NaN.
+            ``Run.tell`` takes them. In the place of a measure stand the outputs that it is taken
+            of, each once. The row of a point that is declared infeasible is NaN.
         """
-        schema = read_schema(self)
+        schema = read_schema(self).simulated
         rows, numbers = schema.space.encode(X), np.atleast_1d(seeds)
         if numbers.ndim > 1 or (
             len(numbers) and (numbers.dtype.kind not in "iu" or numbers.min() < 0)
@@ -99,11 +101,12 @@ class SeededProblem(Problem):
             return self._evaluate_with(X, seeds, out)
 
     def _evaluate_with(self, X: Any, seeds: Array, out: dict[str, Any]) -> None:
-        schema = own_schema(self)
+        if (schema := own_schema(self)) is not None:
+            schema.check_per_call("pymoo's evaluate")
         if schema is not None and not (schema.space.is_plain and schema.space.domain.rules is None):
             return self._evaluate_within_rules(schema, X, seeds, out)
         values, infeasible = observe(self, X, seeds)
-        values = values if schema is None else schema.to_values(values)
+        values = values if schema is None else schema.call_values(values)
         values[infeasible] = np.inf
         out["F"], out["infeasible"] = values[:, : self.n_obj], infeasible
         if self.n_ieq_constr:
@@ -121,7 +124,7 @@ class SeededProblem(Problem):
         points[valid] = space.repair(points[valid])  # within pymoo's tolerance is not yet exact
         designs, out["infeasible"] = space.decode(points), np.zeros(len(X), dtype=bool)
         outputs, out["infeasible"][valid] = observe(self, designs[valid], seeds[valid])
-        values = np.where(out["infeasible"][valid, None], np.inf, schema.to_values(outputs))
+        values = np.where(out["infeasible"][valid, None], np.inf, schema.call_values(outputs))
         out["F"] = np.full((len(X), m), np.inf)
         out["F"][valid], G[valid, : schema.n_constr] = values[:, :m], values[:, m:]
         out.update({key: part for key, part in (("G", G), ("H", H)) if part.size})
@@ -138,10 +141,16 @@ class Returned(NamedTuple):
     others: dict[int, Others]
 
 
+def widths(problem: Problem) -> tuple[int, int]:
+    """Return how many of a replication's outputs stand in ``out["F"]``, and in ``out["G"]``."""
+    if (schema := own_schema(problem)) is None:
+        return problem.n_obj, problem.n_ieq_constr
+    return schema.simulated.n_obj, len(schema.simulated.constraints)
+
+
 def n_outputs(problem: Problem) -> int:
-    """Return how many objectives and constrained outputs a replication has."""
-    schema = own_schema(problem)
-    return problem.n_obj + (problem.n_ieq_constr if schema is None else len(schema.constraints))
+    """Return how many outputs a replication has."""
+    return sum(widths(problem))
 
 
 def observe(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
@@ -150,7 +159,8 @@ def observe(problem: Problem, X: Array, seeds: Array) -> tuple[Array, Array]:
     schema = own_schema(problem)
     if schema is not None and schema.formulas:
         exact = np.array([[formula(x) for formula in schema.formulas.values()] for x in X])
-        outputs = schema.with_formulas(outputs, exact.reshape(len(X), len(schema.formulas)))
+        exact = exact.reshape(len(X), len(schema.formulas))
+        outputs = schema.simulated.with_formulas(outputs, exact)
     return outputs, infeasible
 
 
@@ -201,7 +211,7 @@ def call(problem: Problem, X: Array, seeds: Array) -> Returned:
                 "Set out['infeasible'] to one boolean a row instead."
             ) from error
         out = {"infeasible": True}
-    values, infeasible = read_out(out, len(X), problem.n_obj, n_outputs(problem) - problem.n_obj)
+    values, infeasible = read_out(out, len(X), *widths(problem))
     if not overridden:
         if problem.replace_nan_values_by is not None:
             values[np.isnan(values)] = problem.replace_nan_values_by

@@ -12,6 +12,7 @@ Bennett 1962). That least wealth is used, which keeps the bound valid and needs 
 """
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import xlog1py
 
 from mosimopt.core.types import Array
@@ -21,6 +22,15 @@ _FRACTIONS = np.array([1.0, 0.8, 0.5, 0.25, 0.1, 0.04, 0.015, 0.005, 0.0015])
 _WEIGHTS = np.array([0.22, 0.2, 0.16, 0.14, 0.1, 0.07, 0.05, 0.04, 0.02])
 #: The bound is found by halving, on the logarithm of its share of the room below the ceiling.
 _N_HALVINGS, _LEAST_LOG_SHARE = 20, -25.0
+
+
+def calls_to_win(rate: float, alpha: float) -> int:
+    """Return the fewest calls that can prove an event to be rarer than ``rate``: none has it."""
+    if rate >= 1:
+        return 1
+    growth = np.log1p(_FRACTIONS * rate / (1 - rate))
+    most = -np.log(alpha * _WEIGHTS[0]) / growth[0]
+    return int(np.ceil(brentq(lambda n: np.exp(n * growth) @ _WEIGHTS * alpha - 1, 0, most + 1)))
 
 
 def betting_margin(n: Array, variance: Array, reached: Array, room: Array, alpha: Array) -> Array:

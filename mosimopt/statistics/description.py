@@ -35,12 +35,15 @@ class Description:
         sign is taken to keep it, and one that has stayed within 0 and 1 to be a proportion.
     is_binary : ndarray
         Whether it is inferred to take only 0 and 1.
+    infers : bool
+        Whether values may add to what is declared. That is not so for a function of outputs.
     """
 
     is_formula: Array
     declared: Array
     ends: Array
     is_binary: Array
+    infers: bool = True
 
     @classmethod
     def declared_in(cls, schema: Schema, names: Iterable[str] | None = None) -> "Description":
@@ -63,6 +66,8 @@ class Description:
 
     def given(self, values: Array) -> "Description":
         """Return the description after these values, a row a call, NaN where there is none."""
+        if not self.infers:
+            return self
         n, is_missing = np.count_nonzero(~np.isnan(values), axis=0), np.isnan(values)
         least = np.fmin.reduce(values, axis=0, initial=np.inf)
         greatest = np.fmax.reduce(values, axis=0, initial=-np.inf)

@@ -34,9 +34,15 @@ def reach(
     Clopper and Pearson (1934). Any other gets Student's, lengthened on a skewed side by the
     Cornish-Fisher term of the t statistic (Johnson 1978), and by what events that the calls have
     missed could add. With ``anytime_scale`` these too hold however often they are looked at.
+    A measure bounds itself.
     """
+    alpha = np.broadcast_to(alpha, evidence.n.shape)
+    if (cells := evidence.measured) is not None:
+        both = np.array(reach(evidence.approximated(), alpha, anytime_scale))
+        for place in map(tuple, np.argwhere(evidence.is_measured)):
+            both[:, *place] = cells[place].reach(float(alpha[place]), anytime_scale)
+        return both[0], both[1]
     e, n = evidence, np.where(evidence.n > 0, evidence.n, np.nan)
-    alpha = np.broadcast_to(alpha, n.shape)
     a_look = alpha if anytime_scale is None else anytime(alpha, e.n, anytime_scale)
     student, z = margins(e.se, n - 1, a_look), -special.ndtri(a_look)
     per_skew, unseen = (2 * z * student + e.se) / (6 * np.sqrt(n)), unseen_rate(n, a_look)
@@ -50,7 +56,7 @@ def reach(
         if (at := e.is_two_valued).any():
             size = e.ceiling[at] - e.floor[at]
             rate = np.clip(1 - room[at] / size, 0, 1)
-            side[at] = size * (_greatest_rate(rate, n[at], a_look[at]) - rate)
+            side[at] = size * (greatest_rate(rate, n[at], a_look[at]) - rate)
         if (at := is_declared & (e.n > 0)).any():
             variance = np.nan_to_num(e.se[at] ** 2 * (n[at] - 1))
             reached = sign * (extreme[at] - e.mean[at])
@@ -59,7 +65,8 @@ def reach(
     return sides[0], sides[1]
 
 
-def _greatest_rate(share: Array, n: Array, alpha: Array) -> Array:
+def greatest_rate(share: Array, n: Array, alpha: Array) -> Array:
+    """Return Clopper and Pearson's upper bound on the rate of events in a share of ``n`` trials."""
     return np.where(share == 1, 1.0, special.betainccinv(n * share + 1, n * (1 - share), alpha))
 
 
@@ -70,6 +77,8 @@ def unseen_rate(n: Array | float, alpha: Array | float) -> Array:
 
 def standard_errors(evidence: Evidence) -> Array:
     """Return the errors to report. Where nothing has varied yet, 1.96 of them span the interval."""
+    if (evidence.se != 0).all():
+        return evidence.se
     spanning = np.maximum(*reach(evidence, USUAL_ALPHA)) / -special.ndtri(USUAL_ALPHA)
     return np.where(evidence.se == 0, spanning, evidence.se)
 

@@ -11,6 +11,8 @@ from mosimopt.core.types import Array
 from mosimopt.statistics.intervals import USUAL_ALPHA, reach
 
 _DRAWS_AT_ONCE = 250
+#: A side on which a measure has no bound yet is stretched by this factor.
+_UNBOUNDED = 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +43,7 @@ class Posterior:
         e, (n_designs, n_outputs, n_sources) = self.evidence, self.roots.shape
         dof = e.n[:, :1] - 1
         down, up = reach(e, USUAL_ALPHA) / -special.stdtrit(dof, USUAL_ALPHA)
+        down, up = (np.where(np.isinf(side), _UNBOUNDED * e.se, side) for side in (down, up))
         n_sets = 1 if self.shares_sources else n_designs
         for start in range(0, n_draws, _DRAWS_AT_ONCE):
             size = min(_DRAWS_AT_ONCE, n_draws - start)

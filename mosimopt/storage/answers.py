@@ -9,8 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Difference, Evidence
 from mosimopt.core.limits import Limit
+from mosimopt.core.measures.base import describe_measure, stored_measure
 from mosimopt.core.regions import Regions
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Guarantee
@@ -18,6 +20,7 @@ from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array
 from mosimopt.results.progress import milestones
 from mosimopt.results.result import Result
+from mosimopt.statistics.measured import Measured, Paired
 from mosimopt.storage.description import listed
 
 _ARRAYS = {"dof": float, "indices": int, "p_nondominated": float, "in_doubt": bool, "failures": int}
@@ -32,6 +35,7 @@ _VALUES = (
     "limit_share",
     "generation",
 )
+_EVIDENCE = [field.name for field in fields(Evidence) if field.name != "measured"]
 _LIMITS = ("limits", "proved")
 _TEXTS = ("caveats", "notes", "formulas")
 #: Boxes, and the earlier answers, are each stored if they take no more than so many numbers.
@@ -86,8 +90,38 @@ def _describe(schema: Schema, answer: Answer) -> dict[str, Any]:
 
 
 def _describe_evidence(evidence: Evidence) -> dict[str, Any]:
-    arrays = {field.name: _packed(getattr(evidence, field.name)) for field in fields(evidence)}
-    return arrays | {"width": evidence.n.shape[1]}
+    parts = {name: _packed(getattr(evidence, name)) for name in _EVIDENCE}
+    if (cells := evidence.measured) is not None and evidence.is_measured.any():
+        places = np.argwhere(evidence.is_measured).tolist()
+        parts["measured"] = [[row, k, _describe_cell(cells[row, k])] for row, k in places]
+    return parts | {"width": evidence.n.shape[1]}
+
+
+def _describe_cell(cell: Measured | Paired) -> Any:
+    if isinstance(cell, Paired):
+        return [_describe_cell(cell.first), _describe_cell(cell.second)]
+    calls, ranges = cell.calls, {"declared": cell.declared, "events": cell.events}
+    return {
+        "measure": describe_measure(cell.measure),
+        "values": {name: _packed(column) for name, column in calls.values.items()},
+        "scenario": calls.scenario.tolist(),
+        "weights": None if calls.given_weights is None else calls.given_weights.tolist(),
+        **{key: {k: _packed(np.array(v)) for k, v in part.items()} for key, part in ranges.items()},
+        "settings": [cell.n_scenarios, cell.is_stratified, cell.infers],
+    }
+
+
+def _read_cell(parts: Any) -> Any:
+    if isinstance(parts, list):
+        return Paired(*map(_read_cell, parts))
+    values, declared, events = (
+        {name: _matrix(column, 1)[:, 0] for name, column in parts[key].items()}
+        for key in ("values", "declared", "events")
+    )
+    weights = None if parts["weights"] is None else np.array(parts["weights"])
+    calls = Draws(values, np.array(parts["scenario"], dtype=int), weights)
+    ranges = [{name: (low, high) for name, (low, high) in x.items()} for x in (declared, events)]
+    return Measured(stored_measure(parts["measure"]), calls, *ranges, *parts["settings"])
 
 
 def _packed(array: Array) -> Any:
@@ -134,9 +168,7 @@ def read_answer(schema: Schema, parts: Mapping[str, Any]) -> Answer:
 
 
 def _read_evidence(parts: Mapping[str, Any]) -> Evidence:
-    arrays = {
-        name: _matrix(rows, parts["width"]) for name, rows in parts.items() if name != "width"
-    }
+    arrays = {k: _matrix(parts[k], parts["width"]) for k in parts.keys() - {"width", "measured"}}
     if "event_size" in arrays:  # format 2 had one size for both sides, and no declared bounds
         is_two_valued, no = arrays["is_two_valued"] > 0, 0 * arrays["n"]
         arrays |= dict.fromkeys(("fall", "rise", "rare_event"), arrays["event_size"])
@@ -144,10 +176,12 @@ def _read_evidence(parts: Mapping[str, Any]) -> Evidence:
         arrays |= {"is_floor_declared": no, "is_ceiling_declared": no}
         has_few_events = (arrays["n_events"] < _FORMAT_2_LEAST_EVENTS) & (arrays["event_size"] > 0)
         arrays["is_thin"] = np.where(is_two_valued, arrays["has_varied"] == 0, has_few_events)
-    kinds = {f.name: bool if f.name.startswith("is_") else float for f in fields(Evidence)}
-    return Evidence(
-        **{name: arrays[name].astype(kind) for name, kind in (kinds | {"n": int}).items()}
-    )
+    kinds = {name: bool if name.startswith("is_") else float for name in _EVIDENCE} | {"n": int}
+    cells = np.full(arrays["n"].shape, None)
+    for row, k, cell in parts.get("measured", ()):
+        cells[row, k] = _read_cell(cell)
+    typed = {name: arrays[name].astype(kind) for name, kind in kinds.items()}
+    return Evidence(**typed, measured=cells if "measured" in parts else None)
 
 
 def _matrix(rows: Any, width: int) -> Array:

@@ -8,28 +8,25 @@ from typing import Any
 import numpy as np
 
 from mosimopt.core.limits import FORMULA_ROUNDING, Limit
-from mosimopt.core.names import label
+from mosimopt.core.measures.base import describe_measure, stored_measure
+from mosimopt.core.names import plain
 from mosimopt.core.output import Output
+from mosimopt.core.scenarios import WEIGHT, Scenarios
 from mosimopt.core.schema import Schema
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.core.variable import Variable
 
 #: Observations mean the same to two problems that agree in these. Rules and limits may change.
-_IDENTIFYING = ("variables", "objectives", "constraints", "exact", "name")
-
-
-def plain(value: Any) -> Any:
-    """Return a value as the journal stores it: itself if JSON has its type, else its name."""
-    if isinstance(value, np.generic):
-        value = value.item()
-    finite = type(value) is float and np.isfinite(value)
-    return value if finite or type(value) in (str, int, bool, type(None)) else label(value)
+_IDENTIFYING = ("variables", "objectives", "constraints", "exact", "scenarios", "name")
+#: These may change too where measures come in, since calls are then found by their outputs' names.
+LAYOUT = ("objectives", "constraints", "exact")
 
 
 def describe_problem(schema: Schema, name: str) -> dict[str, Any]:
     """Describe a problem."""
     rules = schema.space.domain.rules
+    measures = {name: describe_measure(measure) for name, measure in schema.measures.items()}
     return {
         "name": name,
         "named": schema.space.named,
@@ -45,7 +42,19 @@ def describe_problem(schema: Schema, name: str) -> dict[str, Any]:
             for name, output in schema.declared.items()
         },
         **({"deterministic": True} if schema.deterministic else {}),
+        **({"measures": measures} if measures else {}),
+        **({"scenarios": _describe_scenarios(schema.scenarios)} if schema.scenarios else {}),
     }
+
+
+def _describe_scenarios(scenarios: Scenarios) -> list[dict[str, Any]]:
+    pairs = zip(scenarios.plain().rows, scenarios.weights.tolist(), strict=True)
+    return [row | {WEIGHT: weight} for row, weight in pairs]
+
+
+def _stored_scenarios(records: list[dict[str, Any]]) -> Scenarios:
+    rows = tuple({key: value for key, value in row.items() if key != WEIGHT} for row in records)
+    return Scenarios(rows, np.array([row[WEIGHT] for row in records]))
 
 
 def _describe_variable(v: Variable) -> dict[str, Any]:
@@ -63,9 +72,9 @@ def _describe_variable(v: Variable) -> dict[str, Any]:
 def difference(stored: Mapping[str, Any], given: Mapping[str, Any]) -> tuple[str, Any, Any] | None:
     """Return the first part in which two descriptions are of different problems, and its values."""
     for part in _IDENTIFYING:
-        old, new = stored.get(part, []), given[part]
+        old, new = stored.get(part, []), given.get(part, [])
         if old != new:
-            if part == "variables" and len(old) == len(new):
+            if part in ("variables", "scenarios") and len(old) == len(new):
                 old, new = next(pair for pair in zip(old, new, strict=True) if pair[0] != pair[1])
             return "formulas" if part == "exact" else part, old, new
     return None
@@ -102,6 +111,8 @@ def stored_schema(problem: Mapping[str, Any]) -> Schema:
         lost_rules=lost,
         declared=declared,
         deterministic=problem.get("deterministic", False),
+        measures={name: stored_measure(m) for name, m in problem.get("measures", {}).items()},
+        scenarios=_stored_scenarios(problem["scenarios"]) if "scenarios" in problem else None,
     )
 
 

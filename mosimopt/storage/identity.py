@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from mosimopt.core.ledger import OK
+from mosimopt.core.schema import Schema
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import SimulationWarning
-from mosimopt.storage.description import difference
+from mosimopt.storage.description import LAYOUT, difference
+from mosimopt.storage.layout import stored_calls
 from mosimopt.storage.records import Contents, Header
 
 _MOST_NAMED = 6
@@ -20,12 +23,28 @@ def check_same_problem(path: Path, stored: Contents, header: Header) -> None:
     given = header.problem
     if is_renamed or given["name"] in names:
         given = given | {"name": stored.problem["name"]}
+    problems = given, stored.problem, *(fit.problem for fit in stored.fits)
+    if any("measures" in problem for problem in problems):
+        given = given | {part: stored.problem.get(part, []) for part in LAYOUT}
     if (found := difference(stored.problem, given)) is not None:
         part, old, new = found
         renamed = ", or restore the old name if it is the same model" if part == "name" else ""
+        if part == "scenarios":
+            renamed = ". If only the weights have changed, pass this one as warm_start"
         raise ValueError(
             f"The journal '{path}' is from another problem. They differ in {part}: it has "
             f"{old!r}, and this problem has {new!r}. Choose another file{renamed}."
+        )
+
+
+def check_has_outputs(path: Path, stored: Contents, schema: Schema) -> None:
+    """Refuse a journal whose calls lack an output that the problem's measures are taken of."""
+    own, outputs = schema.simulated, stored_calls(stored, schema).outputs[stored.status == OK]
+    n_lacking = np.isnan(outputs).sum(axis=0) * ~own.is_exact
+    if n_lacking.any():
+        raise ValueError(
+            f"{n_lacking.max():,} calls in the journal '{path}' have no value for "
+            f"{own.outputs[n_lacking.argmax()]!r}, which this problem needs. Choose another file."
         )
 
 

@@ -21,7 +21,13 @@ from mosimopt.storage import journal_format, records
 from mosimopt.storage.answers import describe_result
 from mosimopt.storage.description import listed
 from mosimopt.storage.handouts import Handouts
-from mosimopt.storage.identity import check_same_problem, settled, warn_of_changes
+from mosimopt.storage.identity import (
+    check_has_outputs,
+    check_same_problem,
+    settled,
+    warn_of_changes,
+)
+from mosimopt.storage.layout import rearranged, stored_names
 from mosimopt.storage.recall import StoredCalls
 from mosimopt.storage.records import Header
 
@@ -57,6 +63,7 @@ class Journal:
             stored = journal_format.load(self._connection, self._path)
             if stored is not None:
                 check_same_problem(self._path, stored, header)
+                check_has_outputs(self._path, stored, schema)
                 header = header if own_seed else replace(header, seed=stored.root_seed)
             if not os.access(self._path, os.W_OK):
                 raise PermissionError(f"The journal '{self._path}' is read-only.")
@@ -74,6 +81,7 @@ class Journal:
             str(self._path), schema, stored, header, recall_failures=recall_failures
         )
         self.handouts = Handouts(stored, header, stored.call_ids[self.stored.usable])
+        self._stored_names = stored_names(stored.problem)
         self._unsaved: list[tuple] = []
         self._saved_at = time.monotonic()
 
@@ -92,23 +100,30 @@ class Journal:
     def hand_out(self, X: Array, seeds: Array, wanted_ids: Array) -> Array:
         """Store calls before the user gets them, and return their ids."""
         codes, ids = self._schema.space.expand(X), self.handouts.new_ids(wanted_ids)
-        rows = zip(ids.tolist(), listed(codes), seeds.tolist(), strict=True)
+        rows = zip(ids.tolist(), listed(codes), seeds.tolist(), self._scenarios(seeds), strict=True)
         self._commit("calls", [records.handout(self._fit, *row) for row in rows])
         self.handouts.add(ids, codes, seeds, self._fit)
         return ids
 
+    def _scenarios(self, seeds: Array) -> list[int | None]:
+        scenarios = self._schema.scenarios
+        return [None] * len(seeds) if scenarios is None else scenarios.of(seeds).tolist()
+
     def add(self, X: Array, seeds: Array, call_ids: Array, calls: Calls) -> None:
         """Note finished calls, for the next :meth:`save`. An id of -1 is none."""
-        ids = call_ids.tolist()
+        ids, own = call_ids.tolist(), self._schema.simulated
+        outputs = calls.outputs * own.signs
+        outputs, others = rearranged(outputs, calls.others, own.outputs, self._stored_names)
         columns = zip(
             listed(self._schema.space.expand(X)),
             seeds.tolist(),
             calls.status.tolist(),
-            (calls.outputs * self._schema.signs).tolist(),
+            outputs.tolist(),
             map(calls.failures.get, range(len(X))),
-            map(calls.others.get, range(len(X))),
+            map(others.get, range(len(X))),
             [None] * len(X) if calls.seconds is None else calls.seconds,
             ids,
+            self._scenarios(seeds),
             strict=True,
         )
         purpose = self._header.purpose

@@ -8,14 +8,19 @@ import pandas as pd
 
 from mosimopt.core.calls import Calls, Prior
 from mosimopt.core.determinism import warn_if_varied
+from mosimopt.core.draws import Draws
 from mosimopt.core.ledger import FAILED, INFEASIBLE, OK
+from mosimopt.core.numbers import capped
 from mosimopt.core.parameters import Rule
+from mosimopt.core.scenarios import SCENARIO
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
+from mosimopt.storage.description import stored_schema
+from mosimopt.storage.journal_format import read_contents
 from mosimopt.storage.reading import read_journal
 from mosimopt.storage.records import FAILURE_KINDS
 from mosimopt.tables.files import is_journal
@@ -40,11 +45,13 @@ def read_with_others(
 ) -> tuple[Prior, dict[str, Array]]:
     """Return earlier observations, and for the same rows any other columns of numbers."""
     SOURCE.check(name, source)
+    _check_scenarios(source, schema, name)
+    whole, schema = schema, schema.simulated
     space, n_var = schema.space, len(schema.space.variables)
-    *outputs, status_name, count_name, seed_name = schema.frame(
+    *outputs, status_name, count_name, seed_name, scenario_name = schema.frame(
         np.empty((0, n_var)),
         np.empty((0, len(schema.outputs))),
-        [(extra, []) for extra in ("status", "n_replications", "seed")],
+        [(extra, []) for extra in ("status", "n_replications", "seed", SCENARIO)],
     ).columns[n_var:]
     columns = [
         *(
@@ -52,6 +59,7 @@ def read_with_others(
             for output, exact in zip(outputs, schema.is_exact, strict=True)
         ),
         Column(count_name, is_required=False),
+        *[Column(scenario_name)] * (schema.scenarios is not None),
         *(Column(word, is_required=False, has_words=True) for word in (status_name, seed_name)),
     ]
     table = read_table(
@@ -69,7 +77,14 @@ def read_with_others(
     values = np.column_stack([column(output, np.nan) for output in outputs]) * schema.signs
     counts, status = column(count_name, 1.0), column(status_name, "ok")
     wrong = np.flatnonzero(~(np.isfinite(counts) & (counts >= 0)))
-    table.refuse([(i, count_name, "the count is missing or negative") for i in wrong.tolist()])
+    faults = [(i, count_name, "the count is missing or negative") for i in wrong.tolist()]
+    if tails := [k for k, measure in whole.measures.items() if measure._is_of_tails]:
+        why = f"it is a mean of several calls, but {tails[0]!r} needs each call's own value"
+        faults += [(i, count_name, why) for i in np.flatnonzero(counts > 1).tolist()]
+    scenario = column(scenario_name, 0)
+    why = f"a scenario is given by its number, from 0 to {schema.n_scenarios - 1}"
+    wrong = np.flatnonzero(~np.isin(scenario, range(schema.n_scenarios)))
+    table.refuse(faults + [(i, scenario_name, why) for i in wrong.tolist()])
 
     status = np.where(np.isin(status, _FAILED), "failed", status)
     if unknown := sorted(set(status.tolist()) - {"failed", "infeasible", *_WORKED}):
@@ -102,15 +117,20 @@ def read_with_others(
     reasons["they break a rule, or are none of the listed designs"] = in_bounds & ~inside
     table.leave_out(reasons)
     is_call = usable & (counts > 0)
-    warn_if_varied(schema, codes[is_call], values[is_call] * schema.signs, table.title)
+    warn_if_varied(
+        schema, codes[is_call], values[is_call] * schema.signs, table.title, scenario[is_call]
+    )
     X = space.reduce(codes[usable])
+    values = schema.with_formulas(values[usable], schema.formula_values(X))
+    draws = Draws.of(schema.outputs, capped(values) * schema.signs, scenario[usable].astype(int))
     prior = Prior(
         X,
-        schema.with_formulas(values[usable], schema.formula_values(X)),
+        whole.per_call(values),
         np.maximum(counts[usable], 1).astype(np.int64),
         _numbered(column(seed_name, ""))[usable],
         space.reduce(codes[inside & (status == "infeasible")]),
         space.reduce(codes[inside & (status == "failed")]),
+        draws if whole.is_measured else None,
     )
     return prior, {name: values[usable] for name, values in table.others.items()}
 
@@ -137,11 +157,29 @@ def _numbered(seeds: Array) -> Array:
     return np.where(is_seed, np.searchsorted(np.unique(numbers[is_seed]), numbers), -1)
 
 
-def as_prior(X: Array, seeds: Array, calls: Calls) -> Prior:
+def as_prior(schema: Schema, X: Array, seeds: Array, calls: Calls) -> Prior:
     """Return calls, one at each point, as earlier observations."""
     ok, counts = calls.status == OK, np.ones(len(X), dtype=np.int64)
     without = X[calls.status == INFEASIBLE], X[calls.status == FAILED]
-    return Prior(X[ok], calls.outputs[ok], counts[ok], seeds[ok].astype(np.int64), *without)
+    draws = schema.draws(calls.outputs[ok], seeds[ok]) if schema.is_measured else None
+    values = schema.per_call(calls.outputs[ok])
+    return Prior(X[ok], values, counts[ok], seeds[ok].astype(np.int64), *without, draws)
+
+
+def _check_scenarios(source: Any, schema: Schema, name: str) -> None:
+    """Refuse a result or a journal whose numbers stand for other scenarios. Weights may differ."""
+    if isinstance(source, Result):
+        theirs = source._schema.scenarios
+    elif schema.scenarios and not isinstance(source, pd.DataFrame) and is_journal(source):
+        theirs = stored_schema(read_contents(source).problem).scenarios
+    else:
+        return
+    own = schema.scenarios.plain().rows if schema.scenarios else ()
+    if theirs is not None and own and theirs.rows != own[: len(theirs)]:
+        raise ValueError(
+            f"{name} was made under other scenarios than the problem's. Keep the old ones in their "
+            "order, and add any new ones after them."
+        )
 
 
 def _as_table(source: Any, name: str) -> Source:

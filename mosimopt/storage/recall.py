@@ -13,6 +13,7 @@ from mosimopt.core.screening import DECLARED_KINDS, screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
+from mosimopt.storage.layout import stored_calls
 from mosimopt.storage.records import Contents, Header
 
 
@@ -29,7 +30,7 @@ class StoredCalls:
     """A cache of replications. ``usable`` marks the journal's rows that a run may recall.
 
     Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
-    On a deterministic problem a call is found by its point alone, whichever run has made it.
+    On a deterministic problem a call is found by its point and scenario, whichever run has made it.
     """
 
     def __init__(
@@ -37,8 +38,8 @@ class StoredCalls:
     ) -> None:
         self._name, self._schema, self._purpose = name, schema, header.purpose
         self._codes, self._seeds, self._fit_of = stored.codes, stored.seeds, stored.fit_of
-        calls = Calls(stored.outputs * schema.signs, stored.status, stored.failures, stored.others)
-        calls = screened(calls, schema)  # the declarations may be newer than the calls
+        # The declarations may be newer than the calls.
+        calls = screened(stored_calls(stored, schema), schema)
         self._outputs, self._status = calls.outputs, calls.status
         self._failures, self._others = calls.failures, calls.others
         name = header.optimizer["name"]
@@ -64,10 +65,15 @@ class StoredCalls:
         self._unasked &= is_own
         self._has_warned = False
         ok = calls.status == OK
-        warn_if_varied(schema, stored.codes[ok], stored.outputs[ok], f"the journal '{self._name}'")
+        own, where = schema.simulated, f"the journal '{self._name}'"
+        scenario = schema.draws(calls.outputs[ok], stored.seeds[ok]).scenario
+        warn_if_varied(own, stored.codes[ok], calls.outputs[ok] * own.signs, where, scenario)
 
     def _keys(self, codes: Array, seeds: Array) -> list[int]:
-        return row_keys(codes) if self._schema.deterministic else call_keys(codes, seeds)
+        if not self._schema.deterministic:
+            return call_keys(codes, seeds)
+        scenarios = self._schema.scenarios
+        return row_keys(codes) if scenarios is None else call_keys(codes, scenarios.of(seeds))
 
     def extend(self, codes: Array, seeds: Array, calls: Calls, fit: int) -> None:
         """Add calls that have come in without the run asking for them."""
@@ -156,7 +162,9 @@ def _screens(problem: Mapping[str, Any]) -> dict[str, list[list[float]]]:
     """Return the bounds and failure values that a described problem declares."""
     declared = problem.get("outputs", {})
     screens = {
-        k: [list(v.get(part, ())) for part in ("bounds", "failed")] for k, v in declared.items()
+        k: [list(v.get(part, ())) for part in ("bounds", "failed")]
+        for k, v in declared.items()
+        if k not in problem.get("measures", ())
     }
     return {name: parts for name, parts in screens.items() if any(parts)}
 

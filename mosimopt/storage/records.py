@@ -125,6 +125,7 @@ def observation(
     others: Others | None,
     seconds: float | None,
     call_id: int,
+    scenario: int | None,
 ) -> tuple:
     """Return the row of one finished call."""
     return sealed(
@@ -132,19 +133,22 @@ def observation(
         _list_text(x),
         seed,
         STATUS_NAMES[status] if failure is None else failure.kind,
-        None if status else repr(y),
+        None if status else repr(y).replace("nan", "null"),
         None if failure is None else failure.message.encode(errors="replace").decode(),
         _others_text(others) if others else None,
         None if seconds is None else round(1e6 * seconds),
         purpose,
         fit,
         None if call_id < 0 else call_id,
+        scenario,
     )
 
 
-def handout(fit: int, call_id: int, x: list[float | None], seed: int) -> tuple:
+def handout(
+    fit: int, call_id: int, x: list[float | None], seed: int, scenario: int | None
+) -> tuple:
     """Return the row of one call that is handed out."""
-    return sealed("calls", call_id, _list_text(x), seed, None, fit)
+    return sealed("calls", call_id, _list_text(x), seed, scenario, fit)
 
 
 def _list_text(numbers: list[float | None]) -> str:

@@ -22,9 +22,9 @@ from mosimopt.tables.words import folded, is_blank, is_missing, tidy
 
 Source: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 _MOST_FAULTS, _MOST_ROWS = 100, 30
-_TOTAL = re.compile(r"(grand|sub)?totals?|sum(me)?|gesamt")
+TOTAL = re.compile(r"(grand|sub)?totals?|sum(me)?|gesamt")
 _STATISTIC = re.compile(
-    rf"{_TOTAL.pattern}|mean|average|avg|median|min|max|count|sd|st(an)?d(ard)?\.? ?(dev\w*)?|stdev"
+    rf"{TOTAL.pattern}|mean|average|avg|median|min|max|count|sd|st(an)?d(ard)?\.? ?(dev\w*)?|stdev"
 )
 
 
@@ -44,11 +44,11 @@ class Table:
 
     def refuse(self, faults: Sequence[tuple[int, Any, str]]) -> None:
         """Raise one error for all faults, each a position, a column and words, if there are any."""
-        _refuse(self.title, self.rows, faults)
+        refuse(self.title, self.rows, faults)
 
     def leave_out(self, reasons: Mapping[str, Array]) -> None:
         """Warn of the rows that are marked for each reason."""
-        _leave_out(self.title, self.rows, reasons)
+        leave_out(self.title, self.rows, reasons)
 
 
 def read_table(
@@ -60,7 +60,7 @@ def read_table(
     grid = grid_of(source, columns, name)
     found = places(grid.header, columns)
     measured = [at[0] for column, at in found.items() if not column.has_words]
-    reads, faults = _read_columns(grid, found, measured)
+    reads, faults = read_columns(grid, found, measured)
     is_empty, is_remark = _not_data(grid, found, reads)
     codes = np.full((len(grid.rows), len(variables)), np.nan)
     for i, column in enumerate(variables):
@@ -73,14 +73,14 @@ def read_table(
     if (is_remark | is_empty).all():
         is_remark[:] = False
     keep = ~is_empty & ~is_remark
-    _refuse(grid.title, grid.rows, [*grid.faults, *(f for f in faults if keep[f[0]])])
-    _leave_out(grid.title, grid.rows, {"a remark or a total": is_remark})
+    refuse(grid.title, grid.rows, [*grid.faults, *(f for f in faults if keep[f[0]])])
+    leave_out(grid.title, grid.rows, {"a remark or a total": is_remark})
     given = {column.name: reads[column].values[keep] for column in more if column in reads}
     rest = _other_numbers(grid, found, keep) if others else {}
     return Table(grid.title, grid.rows[keep], space.tidied(codes[keep]), given, rest)
 
 
-def _read_columns(
+def read_columns(
     grid: Grid, found: Mapping[Column, list[int]], measured: Sequence[int]
 ) -> tuple[dict[Column, Read], list[tuple[int, Any, str]]]:
     """Read each column, and find the rows in which two columns of one name differ.
@@ -147,7 +147,7 @@ def _summaries(
 
     A design may well be called min or mean, so those count only in a table with outputs.
     """
-    words = _STATISTIC if any(column.variable is None for column in found) else _TOTAL
+    words = _STATISTIC if any(column.variable is None for column in found) else TOTAL
     values = {at[0]: reads[column].values for column, at in found.items()}
     is_summary, is_open = np.zeros(len(grid.rows), dtype=bool), np.ones(len(grid.rows), dtype=bool)
     for j, cells in enumerate(grid.cells):
@@ -167,7 +167,7 @@ def _other_numbers(grid: Grid, found: Mapping[Column, list[int]], keep: Array) -
     used, rest = {i for at in found.values() for i in at}, {}
     for i, head in enumerate(grid.header):
         if i not in used and not is_blank(head) and not str(head).startswith("Unnamed: "):
-            (read,) = _read_columns(grid, {Column(head): [i]}, sorted(used))[0].values()
+            (read,) = read_columns(grid, {Column(head): [i]}, sorted(used))[0].values()
             if not keep[list(read.faults)].any() and np.isfinite(read.values[keep]).any():
                 rest[head if isinstance(head, str) and not grid.separator else tidy(head)] = (
                     read.values[keep]
@@ -175,7 +175,8 @@ def _other_numbers(grid: Grid, found: Mapping[Column, list[int]], keep: Array) -
     return rest
 
 
-def _refuse(title: str, rows: Array, faults: Sequence[tuple[int, Any, str]]) -> None:
+def refuse(title: str, rows: Array, faults: Sequence[tuple[int, Any, str]]) -> None:
+    """Raise one error for all faults, if there are any. ``rows`` has the name of each position."""
     if not faults:
         return
     lines = [
@@ -188,7 +189,8 @@ def _refuse(title: str, rows: Array, faults: Sequence[tuple[int, Any, str]]) -> 
     raise ValueError("\n".join([f"{title} has {counted(len(faults), 'problem')}:", *lines]))
 
 
-def _leave_out(title: str, rows: Array, reasons: Mapping[str, Array]) -> None:
+def leave_out(title: str, rows: Array, reasons: Mapping[str, Array]) -> None:
+    """Warn of the rows that are marked for each reason."""
     parts = []
     for reason, marked in reasons.items():
         if n := int(marked.sum()):

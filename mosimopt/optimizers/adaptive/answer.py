@@ -44,7 +44,7 @@ def clear_of_failures(state: State, pool: Estimates) -> Estimates:
 
 def is_refuted(state: State) -> bool:
     """Whether the latest calls were clearly worse in some objective than the models predicted."""
-    criterion, models = state.criterion, state.surrogate.models
+    criterion, models = state.criterion, state.surrogate.mean_models
     slopes = np.median(state.surrogate.slopes(state.cautious), axis=0)
     misses = (
         models[k].bias * slopes[k] / criterion.scale[k] for k in models if k < criterion.n_obj
@@ -74,8 +74,8 @@ def answer_from(state: State, points: Estimates) -> Answer:
     last_call = np.zeros(len(data.U) + 1, dtype=int)
     last_call[data.usable("design")] = np.flatnonzero(data.has_values)
     is_exact = np.zeros(mean.shape, dtype=bool)
-    for k in outputs.simulated:
-        if not surrogate.models[k].task.is_noisy:
+    for k, model in surrogate.mean_models.items():
+        if k < surrogate.n_outputs and not model.task.is_noisy:
             mean[n > 0, k] = data.calls["values"][last_call[data.find(points.U[n > 0])], k]
             se[n > 0, k], is_exact[n > 0, k] = 0, True
     # A limit at the very end of a range is met by all that are as good as there.

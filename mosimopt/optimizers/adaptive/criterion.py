@@ -59,7 +59,7 @@ class Criterion:
         ends = self.ends(points := self.admissible(points))
         least = np.maximum(least, np.ptp(surrogate.means(points.latent[ends, :m]), axis=0))
         scale, common = np.maximum(_spread(F), least), np.zeros(len(surrogate.links))
-        for k, model in surrogate.models.items():
+        for k, model in surrogate.mean_models.items():
             common[k] = np.sqrt(np.median(model.common_variance(means[:, k])))
         slope = (tuning.SLOPE + error / scale) * (near.se[:, :m] > 0).any(axis=0)
         return Criterion(surrogate, F.min(axis=0), scale, slope, common)

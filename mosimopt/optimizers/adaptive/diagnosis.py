@@ -8,6 +8,7 @@ from mosimopt.core.names import counted
 from mosimopt.core.warn import Notice
 from mosimopt.exceptions import ConfidenceWarning, DataWarning, SimulationWarning
 from mosimopt.models.diagnostics import rests_on_extremes, spans_magnitudes, without_events
+from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.surrogate import Surrogate
@@ -105,7 +106,11 @@ def caveats(surrogate: Surrogate) -> tuple[str, ...]:
         )
     is_thin = spans_magnitudes(data)
     for k in outputs.simulated:
-        is_thin[k] |= rests_on_extremes(surrogate.models[k])
+        model = surrogate.models[k]
+        parts = (
+            [part.model for part in model.parts[:1]] if isinstance(model, MeasureModel) else [model]
+        )
+        is_thin[k] |= any(map(rests_on_extremes, parts))
     if is_thin.any():
         said.append(
             f"A few extreme values set the mean of {listed(names, is_thin)}. No promise "

@@ -10,6 +10,7 @@ import pandas as pd
 from mosimopt.core.parameters import BOOLEAN, NONE, Rule, integer
 from mosimopt.core.search import Context, Search
 from mosimopt.driver.abilities import RECOMMENDED, Abilities
+from mosimopt.driver.needs import check_budget
 from mosimopt.driver.starts import Startable
 from mosimopt.optimizers.adaptive.search import AdaptiveSearch
 from mosimopt.results.result import Result
@@ -22,9 +23,9 @@ class AdaptiveParetoSearch(Startable):
 
     It models the mean of each output with a Gaussian process, makes the calls that tell most about
     how the front could improve, and never stops exploring. The last calls try out provisional
-    solutions. It takes 1 to 8 objectives, up to 100 variables of any type, and noisy constraints,
-    and uses common random numbers where the problem gives control of its noise. It also takes the
-    parameters of :class:`Optimizer`, of which ``max_evals`` is the one to set.
+    solutions. It takes 1 to 8 objectives, up to 100 variables of any type, noisy constraints,
+    measures and scenarios, and uses common random numbers where the problem gives control of its
+    noise. It also takes the parameters of :class:`Optimizer`, of which ``max_evals`` is the one to set.
 
     Parameters
     ----------
@@ -96,4 +97,6 @@ class AdaptiveParetoSearch(Startable):
 
     def _search(self, context: Context) -> Search:
         prior = None if self.warm_start is None else read_prior(self.warm_start, context.schema)
+        n_earlier = 0 if prior is None else int(prior.counts.sum())
+        check_budget("AdaptiveParetoSearch", context.schema, context.max_evals, n_earlier)
         return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior)

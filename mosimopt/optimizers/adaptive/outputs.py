@@ -5,6 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from mosimopt.core.dominance import nondominated
+from mosimopt.core.draws import Draws
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.models.diagnostics import unseen_events
@@ -27,6 +28,11 @@ class Outputs:
         Each column's name, the factor that gives it the user's sign, and whether it is a formula.
     limited, directions, limits : ndarray
         For each limit, its column, 1 if that must be low or -1 if high, and its value.
+    measures : dict
+        The columns that are more than the mean of their calls, as all are under scenarios. In
+        ``data`` they have the values of ``Schema.per_call``, and ``draws`` has the calls themselves.
+    is_deterministic : bool
+        Whether one call tells all about a design.
     """
 
     def __init__(self, schema: Schema, cube: Cube) -> None:
@@ -35,6 +41,16 @@ class Outputs:
         self.names, self.signs = [schema.outputs[k] for k in kept], schema.signs[kept]
         self._kept, self.is_formula = kept, schema.is_exact[kept]
         self.simulated: list[int] = np.flatnonzero(~self.is_formula).tolist()
+        self.measures = {
+            k: schema.measure(self.names[k])
+            for k in self.simulated
+            if schema.scenarios is not None or self.names[k] in schema.measures
+        }
+        self.is_deterministic = schema.deterministic and schema.scenarios is None
+        self._is_mean = np.array([schema.measure(name)._is_mean for name in self.names])
+        self.draws = Draws.of(
+            schema.simulated.outputs, np.empty((0, len(schema.simulated.outputs)))
+        )
         self._description = Description.declared_in(schema, self.names)
         declared = np.sort(self._description.declared * self.signs, axis=0)
         self._declared = np.where(self.is_formula, 0.0, declared)
@@ -44,6 +60,20 @@ class Outputs:
         self.limited = np.searchsorted(kept, columns)
         self.directions = schema.signs[columns] * [limit.sign for limit in limits]
         self.limits = schema.signs[columns] * [limit.last_allowed for limit in limits]
+
+    def add(
+        self,
+        U: Array,
+        outputs: Array,
+        counts: Array | int,
+        streams: Array | int,
+        draws: Draws | None,
+    ) -> None:
+        """Record calls, given the problem's minimised outputs. Failed ones need no ``draws``."""
+        self.data.add(U, self.columns(outputs), counts, streams)
+        if self.measures:
+            names = self.draws.values
+            self.draws += draws or Draws.of(names, np.full((len(U), len(names)), np.nan))
 
     def columns(self, outputs: Array) -> Array:
         """Return the search's columns of the problem's minimised outputs."""
@@ -97,7 +127,7 @@ class Outputs:
         for k in range(self.n_obj) if len(values) else ():
             rise = np.unique(values[:, k] - values[:, k].min())
             gaps = np.flatnonzero(rise[3:] > tuning.PENALTY_GAP * rise[2:-1])
-            if len(gaps) and not self.is_formula[k]:
+            if len(gaps) and self._is_mean[k] and not self.is_formula[k]:
                 is_far = values[:, k] - values[:, k].min() >= rise[3 + gaps[-1]]
                 is_loss = np.isin(design[is_far], design[~is_far]).any()
                 is_trade_off = np.ptp(values[is_far, k]) > 0
@@ -112,7 +142,8 @@ class Outputs:
         may be a rare loss, and nor is one within declared bounds.
         """
         data, calls = self.data, np.flatnonzero(self.data.has_values)
-        for k in np.flatnonzero(self._declared[0, : self.n_obj] == -np.inf) if len(calls) else ():
+        is_open = (self._declared[0] == -np.inf) & self._is_mean
+        for k in np.flatnonzero(is_open[: self.n_obj]) if len(calls) else ():
             values = data.calls["values"][:, k]
             best, is_other = calls[values[calls].argmin()], data.has_values.copy()
             is_other[best] = False
@@ -127,5 +158,5 @@ class Outputs:
 
     def unseen_events(self) -> Array:
         """Return how far events that were too rarely seen could move each column's mean."""
-        may_be_noisy = ~(self.is_formula | self.schema.deterministic)
+        may_be_noisy = ~(self.is_formula | self.is_deterministic)
         return may_be_noisy * unseen_events(self.data, self.signs)

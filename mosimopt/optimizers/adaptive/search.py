@@ -12,6 +12,7 @@ from mosimopt.core.space import DesignSpace
 from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
+from mosimopt.driver.needs import rarities
 from mosimopt.exceptions import DataWarning
 from mosimopt.models.linalg import one_thread
 from mosimopt.optimizers.adaptive import tuning
@@ -30,6 +31,7 @@ from mosimopt.optimizers.adaptive.diagnosis import caveats, complaints, stream_n
 from mosimopt.optimizers.adaptive.outline import near_optimal, outline
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.proposals import propose, untaken
+from mosimopt.optimizers.adaptive.scenarios import ScenarioSampler
 from mosimopt.optimizers.adaptive.schedule import Schedule
 from mosimopt.optimizers.adaptive.state import State, learn
 from mosimopt.optimizers.adaptive.streams import Streams
@@ -64,6 +66,11 @@ class AdaptiveSearch(Streaming):
         self.outputs = Outputs(self.schema, self.cube)
         self.data, flag = self.outputs.data, np.empty(0, dtype=bool)
         self.calls = Table(U=self.data.U, stream=np.empty(0, dtype=np.int64), is_back=flag)
+        self._rarity = min((rarity for _, rarity in rarities(self.schema)), default=1.0)
+        self.sampler: ScenarioSampler | None = None
+        if (scenarios := self.schema.scenarios) is not None:
+            is_even, once = self.schema.is_by_scenario, self.schema.deterministic
+            self.sampler = ScenarioSampler(scenarios, self.rng, is_even=is_even, once=once)
         self.state: State | None = None
         self.solutions: Estimates | None = None
         self.audit: Audit | None = None
@@ -85,7 +92,7 @@ class AdaptiveSearch(Streaming):
     def tell(self, reply: Reply) -> bool:
         self.calls["is_back"][:] = True
         is_last = not (reply.complete and self.remaining > 0)
-        self._record(self._first_row + reply.owner, reply.ids[reply.owner], reply.values)
+        self._record(self._first_row + reply.owner, reply.ids[reply.owner], reply)
         return self._end_iteration(is_last=is_last)
 
     def ask_more(self, n_wanted: int) -> Request | None:
@@ -95,9 +102,11 @@ class AdaptiveSearch(Streaming):
         U = self.cube.place(X)
         self.rng = self.streams.leave(U, self.rng)
         self.calls.append(len(U), U=U, stream=self.streams.number(seeds))
+        if self.sampler and self.schema.scenarios:
+            self.sampler.note(U, self.schema.scenarios.of(seeds))
 
     def tell_some(self, reply: Reply, *, is_last: bool) -> bool:
-        self._record(reply.owner, reply.ids, reply.values)
+        self._record(reply.owner, reply.ids, reply)
         is_last |= reply.complete and self.remaining <= 0
         enough = max(self.schedule.size(self.data.n_calls) / 2, self.schedule.least)
         is_due = reply.complete or (self._n_unlearned >= enough and not self.is_closing)
@@ -137,7 +146,7 @@ class AdaptiveSearch(Streaming):
     @property
     def _is_exact(self) -> bool:
         """Whether the simulator is declared to have no noise, or has shown that it has none."""
-        return self.schema.deterministic or not (
+        return self.outputs.is_deterministic or not (
             self.state is None or self.state.surrogate.is_noisy
         )
 
@@ -152,9 +161,33 @@ class AdaptiveSearch(Streaming):
         may_share = self.controls_noise and not self.is_closing
         may_share = may_share and self.state is not None and not self.state.surrogate.has_events
         group = 1 + may_share * tuning.SHARING * math.sqrt(self.data.n_calls)
+        if self._rarity < 1:
+            budget = self.max_evals or self.data.n_calls
+            group = min(group, max(budget * self._rarity / tuning.TAIL_STREAMS, 1))
         streams = self.streams.assign(U, group, self.rng)
+        scenarios = None
+        if self.sampler is not None:
+            with one_thread():
+                U, streams, scenarios = self._with_scenarios(self.sampler, U, streams)
         self.calls.append(len(U), U=U, stream=streams)
-        return Request(self.cube.points(U), 1, streams if has_streams else None)
+        request = Request(self.cube.points(U), 1, streams if has_streams else None)
+        return replace(request, scenarios=scenarios) if len(U) else None
+
+    def _with_scenarios(
+        self, sampler: ScenarioSampler, U: Array, streams: Array
+    ) -> tuple[Array, Array, Array]:
+        """Return calls with their scenarios. A design that has met them all gives way to another."""
+        surrogate = self.state.surrogate if self.state else None
+        scenarios = sampler.assign(U, streams, surrogate, self.rng)
+        if len(spent := np.flatnonzero(scenarios < 0)):
+            busy = np.vstack([self._pending, U])
+            more = propose(self.outputs, self.state, len(spent), busy, self.rng, are_new=True)
+            more = np.vstack([more, self._unconfirmed()])[: len(spent)]
+            rows = spent[: len(more)]
+            U[rows], scenarios[rows] = more, sampler.assign(more, rows, surrogate, self.rng)
+        kept = scenarios >= 0
+        pairs = (streams - streams.min()) * self.schema.n_scenarios + scenarios
+        return U[kept], self.streams.number(pairs[kept]), scenarios[kept]
 
     def _next_calls(self, size: int, room: float) -> Array:
         """Return a row for each call: first those that the stage is for, and then proposals."""
@@ -182,7 +215,7 @@ class AdaptiveSearch(Streaming):
         is_unchecked = self.cube.designs is None and self.data.n.max(initial=0) < 2
         are_new = self._is_exact or is_unchecked
         more = propose(self.outputs, state, size - len(U), busy, self.rng, are_new=are_new)
-        if len(U) + len(more) < size and not self.schema.deterministic:
+        if len(U) + len(more) < size and not self.outputs.is_deterministic:
             more = np.vstack([more, untaken(self._unconfirmed(), np.vstack([busy, more]))])
         return np.vstack([U, more])[:size]
 
@@ -192,7 +225,7 @@ class AdaptiveSearch(Streaming):
         That tells noise from misfit, and a rare loss or a corrupt reading from a real extreme.
         """
         share = tuning.EXACT_CHECKS if self._is_exact else tuning.CHECKS
-        n_due = math.ceil(share * len(self.data.U)) * (not self.schema.deterministic)
+        n_due = math.ceil(share * len(self.data.U)) * (not self.outputs.is_deterministic)
         U = untaken(state.surprises, self._pending)[: max(n_due - self._n_checks, 0)]
         self._n_checks += len(U)
         return U
@@ -203,14 +236,14 @@ class AdaptiveSearch(Streaming):
         if designs is None:
             return data.U[:0]
         n_calls = np.append(data.n + data.failures, 0)[data.find(designs)]
-        return designs[n_calls < 2 - self.schema.deterministic]
+        return designs[n_calls < (self.schema.n_scenarios if self.schema.deterministic else 2)]
 
-    def _record(self, rows: Array, ids: Array, values: Array) -> None:
+    def _record(self, rows: Array, ids: Array, reply: Reply) -> None:
         """Take in the values of some rows of ``calls``, which are the ledger's points ``ids``."""
         data, U = self.data, self.calls["U"][rows]
         self.calls["is_back"][rows] = True
         streams = self.calls["stream"][rows] if self.controls_noise else -1
-        data.add(U, self.outputs.columns(self.schema.to_outputs(values)), 1, streams)
+        self.outputs.add(U, self.schema.to_outputs(reply.values), 1, streams, reply.draws)
         data.is_infeasible[data.find(U[self.ledger.infeasible[ids]])] = True
         self._n_unlearned += len(rows)
 
@@ -221,8 +254,11 @@ class AdaptiveSearch(Streaming):
         self.rng = self.streams.leave(np.vstack([U, without]), self.rng)
         is_shared = (prior.seeds >= 0) & (prior.counts == 1) & self.controls_noise
         streams = np.where(is_shared, self.streams.number(prior.seeds), -1)
-        data.add(U, self.outputs.columns(prior.values), prior.counts, streams)
-        data.add(without, np.full((len(without), len(self.outputs.names)), np.nan))
+        self.outputs.add(U, prior.values, prior.counts, streams, prior.draws)
+        blank = np.full((len(without), len(self.schema.outputs)), np.nan)
+        self.outputs.add(without, blank, 1, -1, None)
+        if self.sampler and prior.draws:
+            self.sampler.note(U, prior.draws.scenario)
         data.is_infeasible[data.find(without[: len(prior.infeasible)])] = True
 
     def _end_iteration(self, *, is_last: bool) -> bool:
@@ -255,7 +291,8 @@ class AdaptiveSearch(Streaming):
             if (self.data.n_calls >= first_size or is_last) and self.audit is None:
                 self.state = learn(self.outputs, self.state, self.rng, retune=is_last)
             is_small = self.cube.designs is not None
-            self.finished = is_small and self._is_exact and not len(self._unconfirmed())
+            is_exact = self._is_exact or self.schema.deterministic
+            self.finished = is_small and is_exact and not len(self._unconfirmed())
             if self.state is not None:
                 self.solutions = cover_front(self.state, self._pool(self.state), self.n_solutions)
 

@@ -12,7 +12,9 @@ from mosimopt.models.gaussian_process import Belief, scaled_up
 from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.link import Link
 from mosimopt.models.mean import MeanModel, Task
+from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Index
+from mosimopt.models.parts import Parts
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.outputs import Outputs
 
@@ -55,6 +57,8 @@ class Surrogate:
     ----------
     models : dict
         The model of each column that is no formula.
+    mean_models : dict
+        Those of them that are of plain means. The others are put together from ``parts``.
     limited, directions, bounds : ndarray
         The limits, with that on the chance of failure, as latent values.
     """
@@ -76,10 +80,20 @@ class Surrogate:
         embedding, is_exact = Embedding(outputs.schema.space), outputs.schema.deterministic
         limits, tasks = data.standardise(outputs.limits, outputs.limited), {}
         n_tuned = scaled_up(MAX_TUNING_POINTS, len(rows))
+        self.parts: Parts | None = None
         for k in outputs.simulated:
             calls = data.replications(rows, data.standard(k), is_used)
-            own_limits = limits[outputs.limited == k]
-            tasks[k] = Task(embedding, calls, distance, own_limits, is_exact, n_tuned)
+            task = Task(embedding, calls, distance, limits[:0], is_exact, n_tuned)
+            if k not in outputs.measures:
+                tasks[k] = replace(task, limits=limits[outputs.limited == k])
+            elif self.parts is None:
+                draws, scenarios = (
+                    outputs.draws[data.calls_at(rows, is_used)],
+                    outputs.schema.scenarios,
+                )
+                self.parts = Parts(
+                    task, draws, scenarios, previous and previous.parts, retune=retune
+                )
         failures = np.bincount(data.calls["design"], is_failed, len(data.U)).astype(int)
         n = np.bincount(data.calls["design"], is_used, len(data.U)).astype(int)
         self.works = (n > 0) & ~data.is_infeasible & ~mostly_fails(n, failures)
@@ -89,12 +103,13 @@ class Surrogate:
             calls = data.replications(rows, 1.0 * is_failed, is_used | is_failed)
             calls = replace(calls, stream=np.full(len(calls.stream), -1))
             tasks[self.n_outputs] = Task(embedding, calls, np.zeros(len(rows)), limits[:0])
-        earlier: dict[int, MeanModel] = previous.models if previous else {}
-        self.models: dict[int, MeanModel] = {
+        earlier: dict[int, MeanModel] = previous.mean_models if previous else {}
+        self.mean_models: dict[int, MeanModel] = {
             k: fit_mean(task, earlier.get(k), retune=retune) for k, task in tasks.items()
         }
+        self.models = self.mean_models | {k: self._measure_model(k) for k in outputs.measures}
         if self.may_fail:  # failures that strike anywhere are no reason to avoid a place
-            rates = self.models[self.n_outputs].smooth_mean(calls.U)
+            rates = self.mean_models[self.n_outputs].smooth_mean(calls.U)
             limits = np.r_[limits, 0.5 * (1 + np.median(rates[rates <= np.median(rates)]))]
             self.limited = np.r_[self.limited, self.n_outputs]
             self.directions = np.r_[self.directions, 1]
@@ -102,11 +117,19 @@ class Surrogate:
         self.links = [self.models[k].link if k in self.models else Link() for k in columns]
         self.scales = np.array([self.models[k].scale if k in self.models else 1.0 for k in columns])
         self.bounds = np.array([*map(self._latent_bound, self.limited, limits)])
-        self._simulated = [self.models[k] for k in outputs.simulated]
+        self._simulated = [self.mean_models[k] for k in tasks if k < self.n_outputs]
+        self._simulated += self.parts.locations if self.parts else []
         # An output that has hardly varied may yet be a rare event.
         is_unproved = outputs.unseen_events().any() or not data.unit[outputs.simulated].all()
         self.is_noisy = any(model.task.is_noisy for model in self._simulated)
-        self.is_noisy |= bool(is_unproved and not outputs.schema.deterministic)
+        self.is_noisy |= bool(is_unproved and not outputs.is_deterministic)
+        self.is_noisy |= outputs.schema.scenarios is not None
+
+    def _measure_model(self, k: int) -> MeasureModel:
+        assert self.parts is not None
+        data, sign = self.outputs.data, self.outputs.signs[k]
+        origin, unit = sign * data.origin[k], sign * (data.unit[k] or 1.0)
+        return MeasureModel(self.outputs.measures[k], self.parts, origin, unit)
 
     @property
     def has_signal(self) -> bool:
@@ -116,7 +139,8 @@ class Surrogate:
     @property
     def has_events(self) -> bool:
         """Whether an output is mostly at one value, so that each call should try its own luck."""
-        columns = (model.task.calls.values for model in self._simulated)
+        columns = [model.task.calls.values for model in self._simulated]
+        columns += self.parts.draws.values.values() if self.parts else []
         return any(np.mean(values == np.median(values)) >= 0.5 for values in columns)
 
     def _latent_bound(self, k: int, limit: Array) -> Array:
@@ -125,15 +149,14 @@ class Surrogate:
         is_at_end = limit in (link.low, link.high)
         return link.latent(link.inside(limit, tuning.END_OF_RANGE) if is_at_end else limit)
 
+    def _belief(self, U: Array, k: int) -> Belief:
+        if k in self.models:
+            return self.models[k].predict(U)
+        return Belief(self.outputs.formula(U, k), np.empty((len(U), 0)), np.zeros(len(U)))
+
     def beliefs(self, U: Array) -> list[Belief]:
         """Return each column's latent values at some points."""
-        none = np.zeros(len(U))
-        beliefs = [
-            self.models[k].predict(U)
-            if k in self.models
-            else Belief(self.outputs.formula(U, k), np.empty((len(U), 0)), none)
-            for k in range(len(self.links))
-        ]
+        beliefs = [self._belief(U, k) for k in range(len(self.links))]
         if self.may_fail:  # a design that was tried is judged by its own calls
             rows = self.outputs.data.find(U)
             is_tried = (rows >= 0) & (rows < len(self.works))
@@ -157,6 +180,9 @@ class Surrogate:
         """Return the latent variance with which the mean of some calls would inform the models."""
         means, noise = self.means(points.latent), np.zeros(points.latent.shape)
         for k, model in self.models.items():
+            if isinstance(model, MeasureModel):
+                noise[:, k] = model.noise_at(points.U) / replications
+                continue
             remote = model.posterior.prior.discrepancy_terms(distance * (k < self.n_outputs))[:, 1]
             noise[:, k] = (
                 model.task.is_noisy * model.noise(means[:, k]) / replications
@@ -173,10 +199,10 @@ class Surrogate:
         return np.stack(gradients, axis=1)
 
     def own_means(self) -> Estimates:
-        """Return the fitted designs as their own calls show them, as if those were exact."""
+        """Return the fitted designs as their own calls show their means, as if those were exact."""
         U = self.outputs.data.U[self.rows]
         columns = [
-            self.models[k].posterior.y if k in self.models else self.outputs.formula(U, k)
+            self.mean_models[k].posterior.y if k in self.mean_models else self._belief(U, k).mean
             for k in range(self.n_outputs)
         ]
         if self.may_fail:
@@ -194,8 +220,8 @@ class Surrogate:
     def pleasant_surprises(self) -> Array:
         """Return the fitted designs, first those whose objectives beat the predictions most."""
         lead = np.zeros(len(self.rows))
-        for k in set(self.models) & set(range(self.outputs.n_obj)):
-            fit = self.models[k].posterior
+        for k in set(self.mean_models) & set(range(self.outputs.n_obj)):
+            fit = self.mean_models[k].posterior
             lead += (fit.held_out - fit.y) / np.sqrt(fit.held_out_variance + fit.noise + TINY)
         return self.outputs.data.U[self.rows[np.argsort(-lead, kind="stable")]]
 
@@ -206,9 +232,9 @@ class Surrogate:
     def held_out(self, observed: Estimates) -> Estimates:
         """Return the fitted designs as the others predict them. Values without noise stand."""
         latent = observed.latent.copy()
-        for k in self.outputs.simulated:
-            if self.models[k].task.is_noisy:
-                latent[:, k] = self.models[k].posterior.held_out
+        for k, model in self.mean_models.items():
+            if k < self.n_outputs and model.task.is_noisy:
+                latent[:, k] = model.posterior.held_out
         return replace(observed, latent=latent)
 
 

@@ -25,6 +25,8 @@ SHORT_MOVES, N_SURPRISES = 0.4, 5
 CROSSOVER, PAST_ENDS = 0.25, 0.2
 #: The designs that share a random stream grow by this factor with the square root of the calls.
 SHARING = 0.3
+#: The groups stay small enough for this many streams to fall into any tail that is measured.
+TAIL_STREAMS = 10
 #: The models are tuned again when the calls have grown by this factor.
 RETUNE_GROWTH = 1.4
 

@@ -4,26 +4,36 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
+import numpy as np
+
 from mosimopt.core.parameters import Rule, integer
 from mosimopt.core.schema import Schema
 from mosimopt.core.search import Context, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.driver.abilities import Abilities
+from mosimopt.driver.needs import check_calls, least_calls
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.driver.starts import Startable
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Replicating(Optimizer):
-    """An optimizer that judges each point by the mean of ``n_replications``."""
+    """An optimizer that judges each point by the mean, or another measure, of ``n_replications``."""
 
     n_replications: int = 1
 
     _rules: ClassVar[Mapping[str, Rule]] = {"n_replications": integer(1)}
-    _abilities: ClassVar[Abilities] = Abilities(deterministic={"n_replications": 1})
+    _abilities: ClassVar[Abilities] = Abilities(deterministic={"n_replications": 1}, measures=True)
+
+    def _check_problem(self, schema: Schema) -> None:
+        super()._check_problem(schema)
+        if not schema.deterministic:
+            name, needs = type(self).__name__, least_calls(schema)
+            check_calls(name, schema, needs, self.n_replications, "n_replications")
 
     def _least_evals(self, schema: Schema) -> int:
-        return self.n_replications
+        """Return the calls at one point."""
+        return schema.n_scenarios if schema.deterministic else self.n_replications
 
 
 @dataclass(kw_only=True, eq=False, repr=False)
@@ -48,4 +58,8 @@ class ReplicatingSearch(Search):
         if affordable == 0:
             self.stop_reason = "max_evals"
             return None
-        return Request(X[:affordable], self.n_replications)
+        n, scenarios = self.n_replications, None
+        if (listed := self.schema.scenarios) is not None:
+            is_even, offsets = self.schema.is_by_scenario, self.rng.random(affordable)
+            scenarios = np.concatenate([listed.plan(n, is_even, offset) for offset in offsets])
+        return Request(X[:affordable], n, scenarios=scenarios)

@@ -70,7 +70,7 @@ class NSGA2Baseline(ReplicatingFromStarts):
     _rules: ClassVar[Mapping[str, Rule]] = {"pop_size": integer(2)}
 
     def _least_evals(self, schema: Schema) -> int:
-        return self.pop_size * self.n_replications
+        return self.pop_size * super()._least_evals(schema)
 
     def _search(self, context: Context) -> Search:
         algorithm = NSGA2(pop_size=self.pop_size, **operators_for(context.schema.space))

@@ -86,7 +86,7 @@ class PymooOptimizer(Replicating):
         super().__setstate__({**state, "algorithm": cloudpickle.loads(state["algorithm"])})
 
     def _least_evals(self, schema: Schema) -> int:
-        return (getattr(self.algorithm, "pop_size", None) or 1) * self.n_replications
+        return (getattr(self.algorithm, "pop_size", None) or 1) * super()._least_evals(schema)
 
     def _driver(self, problem: Problem, *args: Any, **kwargs: Any) -> Driver:
         self._problem = problem  # this is a run's own copy of the optimizer

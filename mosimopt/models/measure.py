@@ -1,0 +1,106 @@
+"""The model of a measure: its formula, applied to the models of its parts.
+
+Its error comes from theirs by the delta method. The derivative by a part is the steeper of the
+secants over two standard errors, which allows for curvature and kinks.
+"""
+
+import numpy as np
+
+from mosimopt.core.measures.base import Measure
+from mosimopt.core.types import TINY, Array
+from mosimopt.models.gaussian_process import Belief
+from mosimopt.models.linalg import JITTER
+from mosimopt.models.link import Link
+from mosimopt.models.observations import Index
+from mosimopt.models.parts import Part, Parts, PartsAt
+
+
+class MeasureModel:
+    """A model of ``(measure - origin) / unit``. Its beliefs are of latent values, as a mean's are.
+
+    The link only tames values that are far from those of the fitted designs.
+    """
+
+    def __init__(self, measure: Measure, parts: Parts, origin: float = 0, unit: float = 1) -> None:
+        self.measure, self._parts, self._origin, self._unit = measure, parts, origin, unit
+        law = PartsAt(parts, parts.task.calls.U[: parts.task.n_tuned])
+        values = self._values(law)
+        self.parts: list[Part] = list(law.beliefs)
+        centre = float(np.median(values))
+        self.scale = float(3 * np.median(np.abs(values - centre)) or np.ptp(values) or 1)
+        self.link = Link(centre=centre, width=3 * self.scale, depth=1)
+        self._exact = self._exact_values()
+
+    def _values(self, law: PartsAt) -> Array:
+        return (self.measure._predicted(law) - self._origin) / self._unit
+
+    def _exact_values(self) -> tuple[Index, Array]:
+        """Return the designs of a deterministic problem that have met every scenario."""
+        task, scenarios, draws = self._parts.task, self._parts.scenarios, self._parts.draws
+        rows, values = [], []
+        for row in (
+            np.flatnonzero(task.calls.dof + 1 >= len(scenarios or [0]))
+            if task.is_deterministic
+            else ()
+        ):
+            own = draws[task.calls.design == row]
+            if scenarios is None or len(np.unique(own.scenario)) == len(scenarios):
+                weights = scenarios and scenarios.weights_of(own.scenario)
+                rows.append(row)
+                values.append(
+                    self.measure._estimate(type(own)(own.values, own.scenario, weights, True))
+                )
+        rows, values = (
+            np.array(rows, dtype=int)[np.isfinite(values)],
+            np.array(values)[np.isfinite(values)],
+        )
+        return Index(task.calls.U[rows]), self.link.latent(
+            (np.r_[values, 0] - self._origin) / self._unit
+        )
+
+    def _linearised(self, U: Array) -> tuple[Array, dict[Part, Belief], dict[Part, Array]]:
+        """Return the latent values, the parts' beliefs, and the derivatives by those."""
+        law = PartsAt(self._parts, U)
+        latent, slopes = self.link.latent(self._values(law)), {}
+        for part, belief in law.beliefs.items():
+            step = 2 * np.sqrt(belief.variance) + JITTER * part.unit
+            secants = []
+            for side in (-1, 1):
+                law.moved = {part: belief.mean + side * step}
+                secants.append((self.link.latent(self._values(law)) - latent) / (side * step))
+            slopes[part] = np.where(np.abs(secants[0]) > np.abs(secants[1]), *secants)
+        return latent, law.beliefs, slopes
+
+    def mean(self, U: Array) -> Array:
+        """Return the measure at designs without its errors, which takes less time."""
+        return self._values(PartsAt(self._parts, U))
+
+    def predict(self, U: Array) -> Belief:
+        """Return the latent values at designs."""
+        latent, beliefs, slopes = self._linearised(U)
+        effects = [belief.scaled(latent, slopes[part]) for part, belief in beliefs.items()]
+        factor = np.hstack([effect.factor for effect in effects])
+        belief = Belief(latent, factor, np.sum([effect.private for effect in effects], axis=0))
+        index, exact = self._exact
+        rows = index.find(U)
+        return belief.given(rows >= 0, exact[rows])
+
+    def gradient(self, U: Array) -> Array:
+        """Return the gradient of the latent values, by the ordered variables."""
+        _, beliefs, slopes = self._linearised(U)
+        n = len(self._parts.task.embedding.ordered)
+        terms = [slopes[p][:, None] * p.gradient(U, b.mean)[:, :n] for p, b in beliefs.items()]
+        return np.sum(terms, axis=0)
+
+    def noise_at(self, U: Array) -> Array:
+        """Return the latent variance with which one call informs it."""
+        _, beliefs, slopes = self._linearised(U)
+        return np.sum([slopes[p] ** 2 * p.noise(b.mean) for p, b in beliefs.items()], axis=0) + TINY
+
+    def standard_error(self, latent: Array, variance: Array) -> Array:
+        """Return the standard errors of the measure, for latent values with these variances."""
+        return np.sqrt(variance) * self.link.slope(self.link.mean(latent))
+
+    def has_signal(self, *least_gain: float) -> bool:
+        """Whether any of its parts tells designs apart."""
+        return any(part.model.has_signal(*least_gain) for part in self.parts)

@@ -1,0 +1,250 @@
+"""The models of means from which measures are put together. Each is fitted when it is first needed.
+
+An output is taken to be ``y = location(x) + scale(x) * residual`` (Goldberg et al. 1998). The location
+is the mean of ``y``, and the scale is the mean of ``|y - location|``, so both are learned from single
+calls. The residuals of all designs are pooled, and give the shape of the distribution.
+"""
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mosimopt.core.draws import Draws
+from mosimopt.core.scenarios import Scenarios
+from mosimopt.core.types import TINY, Array
+from mosimopt.models.fitting import fit_flat, fit_mean
+from mosimopt.models.gaussian_process import Belief
+from mosimopt.models.joint import JointModel, joint_task
+from mosimopt.models.mean import MeanModel, Task
+
+#: No scale is below this quantile of all calls' distances from their locations.
+_LEAST_SCALE = 0.1
+#: A call's own weight in its location counts as at most this.
+_MOST_LEVERAGE = 0.5
+#: A call's weight in the location differs from the usual by at most this factor.
+_MOST_WEIGHT = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """The mean of some values, one for each call. It is fitted in units of its own."""
+
+    model: MeanModel
+    origin: float
+    unit: float
+
+    def belief(self, U: Array) -> Belief:
+        """Return the means at designs, with the errors that the model would report."""
+        model, latent = self.model, self.model.predict(U)
+        se = model.standard_error(latent.mean, latent.variance)
+        return self._in_units(
+            latent.scaled(model.link.mean(latent.mean), se / np.sqrt(latent.variance + TINY))
+        )
+
+    def _in_units(self, belief: Belief) -> Belief:
+        return belief.scaled(
+            self.origin + self.unit * belief.mean, np.full(len(belief.mean), self.unit)
+        )
+
+    def gradient(self, U: Array, mean: Array) -> Array:
+        """Return the gradient by the ordered variables, at designs with these means."""
+        slope = self.model.link.slope((mean - self.origin) / self.unit)
+        return self.unit * slope[:, None] * self.model.gradient(U)
+
+    def noise(self, mean: Array) -> Array:
+        """Return the variance of one call's value."""
+        model = self.model
+        return (
+            model.task.is_noisy * self.unit**2 * model.raw_noise((mean - self.origin) / self.unit)
+        )
+
+    @property
+    def held_out(self) -> Array:
+        """The mean for each call, as the other designs tell it."""
+        model, calls = self.model, self.model.task.calls
+        mean = np.clip(
+            model.link.mean(model.posterior.held_out), calls.values.min(), calls.values.max()
+        )
+        return self.origin + self.unit * mean[calls.design]
+
+
+@dataclass(frozen=True, eq=False)
+class ScenarioPart(Part):
+    """One ``side`` of a joint model."""
+
+    joint: JointModel
+    side: float
+
+    def belief(self, U: Array) -> Belief:
+        return self._in_units(self.joint.predict(U, self.side)[0])
+
+    def gradient(self, U: Array, mean: Array) -> Array:
+        return self.unit * self.joint.gradient(U, self.side)
+
+
+class Parts:
+    """The parts that are fitted to one set of calls.
+
+    ``task`` has their designs, and ``draws`` their values. Parts that ``previous`` has are carried
+    on. Calls count by their scenarios' weights in every part that knows of no scenario.
+    """
+
+    def __init__(
+        self,
+        task: Task,
+        draws: Draws,
+        scenarios: Scenarios | None,
+        previous: "Parts | None" = None,
+        *,
+        retune: bool = True,
+    ) -> None:
+        self.task, self.scenarios, self._retune = task, scenarios, retune
+        self.draws = draws
+        if scenarios is not None:
+            self.draws = replace(draws, given_weights=scenarios.weights_of(draws.scenario))
+        self.fitted: dict[Hashable, Part] = {}
+        self._earlier = {} if previous is None else previous.fitted
+        self._residuals: dict[str, Draws] = {}
+
+    def of(
+        self,
+        key: Hashable,
+        values: Callable[[], Array],
+        fit: Callable[..., MeanModel] = fit_mean,
+        precision: Callable[[], Array | float] = lambda: 1.0,
+    ) -> Part:
+        """Return the part for some values, each of which has some relative precision."""
+        if key not in self.fitted:
+            task, counts = self.task, self.task.calls.counts
+            if self.scenarios is not None:  # they are noise here, also in a deterministic problem
+                counts = np.maximum(self.draws.weights * len(counts), 1 / len(counts))
+                task = replace(task, is_deterministic=False)
+            calls = replace(task.calls, counts=counts * precision())
+            self._fit(key, replace(task, calls=calls), values(), fit)
+        return self.fitted[key]
+
+    def _fit(self, key: Hashable, task: Task, values: Array, fit: Callable[..., MeanModel]) -> Part:
+        old = self._earlier.get(key)
+        if old is not None and np.ptp(old.model.task.calls.values) > 0:
+            origin, unit, model = old.origin, old.unit, old.model
+        else:
+            distinct, model = np.unique(values), None
+            origin = float(np.median(distinct))
+            unit = float(np.median(np.abs(distinct - origin))) or TINY**0.5
+        task = replace(task, calls=replace(task.calls, values=(values - origin) / unit))
+        self.fitted[key] = Part(fit(task, model, retune=self._retune), origin, unit)
+        return self.fitted[key]
+
+    def location(self, name: str) -> Part:
+        """Return the mean of an output. Calls count by the scale that the last fit found."""
+
+        def precision() -> Array | float:
+            if (old := self._earlier.get(("scale", name))) is None:
+                return 1.0
+            calls, model = self.task.calls, old.model
+            latent, _ = model.held_out(calls.U, self.task.distance)
+            variance = np.maximum(old.origin + old.unit * model.link.mean(latent), 0) ** 2 + TINY
+            ratios = np.clip(np.median(variance) / variance, 1 / _MOST_WEIGHT, _MOST_WEIGHT)
+            return ratios[calls.design]
+
+        return self.of(("location", name), lambda: self.draws.values[name], fit_mean, precision)
+
+    @property
+    def locations(self) -> list[MeanModel]:
+        """The models of the outputs' means that have been fitted to the designs alone."""
+        found = (self.fitted.get(("location", name)) for name in self.draws.values)
+        return [part.model for part in found if part is not None]
+
+    def over_scenarios(self, name: str, side: float) -> ScenarioPart:
+        """Return the weighted mean of an output, or with a side that of its worst scenario."""
+        assert self.scenarios is not None
+        if (name, side) not in self.fitted:
+            key = ("joint", name)
+            if key not in self.fitted:
+                task = joint_task(self.task, self.draws.scenario, self.scenarios)
+                part = self._fit(key, task, self.draws.values[name], fit_mean)
+                joint = JointModel(part.model, self.scenarios)
+                self.fitted[key] = ScenarioPart(part.model, part.origin, part.unit, joint, 0)
+            self.fitted[name, side] = replace(self.fitted[key], side=side)  # type: ignore[call-arg]
+        part = self.fitted[name, side]
+        assert isinstance(part, ScenarioPart)
+        return part
+
+    def scale(self, name: str) -> Part:
+        """Return the mean distance of an output from its location."""
+        return self.of(("scale", name), lambda: np.abs(self._deviations(name)), _fit_scale)
+
+    def least_scale(self, name: str) -> float:
+        part = self.scale(name)
+        return (
+            part.origin + part.unit * np.quantile(part.model.task.calls.values, _LEAST_SCALE) + TINY
+        )
+
+    def residuals(self, name: str) -> Draws:
+        if name not in self._residuals:
+            scale = np.maximum(self.scale(name).held_out, self.least_scale(name))
+            self._residuals[name] = replace(
+                self.draws, values={name: self._deviations(name) / scale}
+            )
+        return self._residuals[name]
+
+    def _deviations(self, name: str) -> Array:
+        """Return each call less its location, with the variance that the fit took from it put back."""
+        part = self.location(name)
+        model, calls = part.model, part.model.task.calls
+        latent = model.predict(calls.U, model.task.distance)
+        mean = model.link.mean(latent.mean)
+        noise = model.raw_noise(mean) * (calls.dof + 1) / calls.moments.weight
+        leverage = latent.variance * model.link.slope(mean) ** 2 / (noise + TINY)
+        deviations = part.unit * (calls.values - mean[calls.design]) * model.task.is_noisy
+        return deviations / np.sqrt(1 - np.minimum(leverage, _MOST_LEVERAGE))[calls.design]
+
+
+def _fit_scale(task: Task, previous: MeanModel | None, *, retune: bool) -> MeanModel:
+    """The values move with each fit of the location, so the last model's misses show no bias."""
+    return replace(fit_mean(task, previous, retune=retune), bias=0.0)
+
+
+class PartsAt:
+    """The ``Law`` at designs ``U``, or without those at the calls.
+
+    ``beliefs`` gathers the parts that have been asked for. ``moved`` has other means for some.
+    """
+
+    def __init__(self, parts: Parts, U: Array | None) -> None:
+        self._parts, self._U, self.draws = parts, U, parts.draws
+        self.beliefs: dict[Part, Belief] = {}
+        self.moved: dict[Part, Array] = {}
+
+    def _value(self, part: Part) -> Array:
+        if self._U is None:
+            return part.held_out
+        if part not in self.beliefs:
+            self.beliefs[part] = part.belief(self._U)
+        return self.moved.get(part, self.beliefs[part].mean)
+
+    @property
+    def held_out(self) -> "PartsAt":
+        return PartsAt(self._parts, None)
+
+    def mean(self, name: str) -> Array:
+        return self.location(name) if self._parts.scenarios is None else self.worst(name, 0)
+
+    def worst(self, name: str, side: float) -> Array:
+        return self._value(self._parts.over_scenarios(name, side))
+
+    def location(self, name: str) -> Array:
+        return self._value(self._parts.location(name))
+
+    def scale(self, name: str) -> Array:
+        return np.maximum(self._value(self._parts.scale(name)), self._parts.least_scale(name))
+
+    def residuals(self, name: str) -> Draws:
+        return self._parts.residuals(name)
+
+    def fitted(self, key: Hashable, values: Callable[[], Array]) -> Array:
+        return self._value(self._parts.of(key, values))
+
+    def nearly_constant(self, key: Hashable, values: Callable[[], Array]) -> Array:
+        return self._value(self._parts.of(key, values, fit_flat))
