@@ -26,6 +26,7 @@ nav:
   - Which optimizer to pick: index.md
   - Defining a problem: problems.md
   - Rules, scales, formulas and limits: rules.md
+  - Bad days and scenarios: risk.md
   - Tables: tables.md
   - Long runs: long-runs.md
   - "The journal's format": journal-format.md

@@ -18,11 +18,13 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from benchmarks import DOCS, RESULTS
+from benchmarks.confidence import measures, statements
 from benchmarks.confidence.outputs import DECLARED, KINDS, RARE
-from benchmarks.confidence.statements import LEVEL, TRIALS
+from benchmarks.confidence.statements import LEVEL
 from mosimopt.exceptions import ConfidenceWarning
 
 N_TRIALS, FIRST_SEED = 400, 1000
+TRIALS = statements.TRIALS | measures.TRIALS
 PAGE = DOCS / "confidence.md"
 OUTPUTS = KINDS | RARE | DECLARED | {"clinic": KINDS["normal"]}
 FRESH = ("confirming", "choosing", "deciding", "stopping", "estimating")
@@ -32,6 +34,7 @@ TABLES = {
     "declared": (DECLARED, FRESH),
     "undeclared": (RARE, FRESH),
     "clinic": (["clinic"], ("studying",)),
+    "measures": (measures.OUTPUTS, tuple(measures.TRIALS)),
 }
 #: On these outputs, at most this share of the results may warn or disown their level.
 WELL_BEHAVED, MOST_DISOWNED = ("normal", "Poisson", "gamma", "clinic"), 0.1
@@ -56,9 +59,9 @@ def measure(trial: str, kind: str, seeds: range) -> list[dict[str, Any]]:
                 (is_made, is_disowned, wrong, wrong * (not says_so), has_shown, wrong * has_shown)
             )
     cell = {"trial": trial, "output": kind, "trials": len(seeds)}
-    measures = ("made", "disowned", "wrong", "unwarned", "shown", "wrong_shown")
+    rates = ("made", "disowned", "wrong", "unwarned", "shown", "wrong_shown")
     return [
-        cell | {"statement": name} | dict(zip(measures, np.mean(rows, axis=0), strict=True))
+        cell | {"statement": name} | dict(zip(rates, np.mean(rows, axis=0), strict=True))
         for name, rows in outcomes.items()
     ]
 
@@ -126,6 +129,7 @@ def main() -> None:
     options = parser.parse_args()
     if options.quick:
         cells = [(t, "share") for t in TABLES["ordinary"][1]] + [("deciding", next(iter(DECLARED)))]
+        cells += [(trial, "normal") for trial in measures.TRIALS]
         return print(
             table(pd.DataFrame([r for c in cells for r in measure(*c, range(1))]), OUTPUTS)
         )
@@ -145,10 +149,11 @@ def main() -> None:
         rows = pooled([*rows, *more])
         pd.DataFrame(rows).to_csv(options.csv, index=False, float_format="%.6g")
     frame = pd.DataFrame(rows)
-    for name, (outputs, _) in TABLES.items():
-        if not frame["output"].isin(outputs).any():
+    for name, (outputs, trials) in TABLES.items():
+        own = frame[frame["trial"].isin(trials)]
+        if not own["output"].isin(outputs).any():
             continue
-        print(text := table(frame, outputs), end="\n\n")
+        print(text := table(own, outputs), end="\n\n")
         if options.write:
             page, start, end = PAGE.read_text(), f"<!-- {name}:start -->", f"<!-- {name}:end -->"
             PAGE.write_text(f"{page.split(start)[0]}{start}\n\n{text}\n\n{end}{page.split(end)[1]}")

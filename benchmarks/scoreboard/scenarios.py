@@ -1,7 +1,7 @@
 """The calls that a front error takes with 50 scenarios: sampled, or all of them at every design.
 
-The objectives are the weighted mean and the worst scenario of one loss. The rival is the same search
-on a problem whose every call sweeps all scenarios.
+The objectives are the weighted mean and the worst scenario of one loss. The rival is the same
+search on a problem whose every call sweeps all scenarios.
 """
 
 import argparse

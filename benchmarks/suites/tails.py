@@ -1,8 +1,8 @@
 """The tails suite: measures with an exact truth, where the best design on average is a risky one.
 
 The first variable buys a lower level for a price. The others have one setting at which the mean is
-least, and another at which the risk is. Both grow with the distance from their setting, so the front
-lies on the line between the two.
+least, and another at which the risk is. Both grow with the distance from their setting, so the
+front lies on the line between the two.
 """
 
 from collections.abc import Callable
@@ -40,7 +40,7 @@ class Measured(SimulationProblem):
         return front_of(values[(values[:, self.n_obj :] <= 0).all(axis=1), : self.n_obj])
 
     def in_blocks(self, size: int) -> SimulationProblem:
-        """Return the problem in which a call makes ``size`` replications, and returns their measures.
+        """Return the problem whose calls each give the measures of ``size`` replications.
 
         With scenarios it makes one in each, whatever the size.
         """
@@ -89,7 +89,7 @@ class Tail(Measured):
         )
 
     def parts(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Return the level, which is least at the lean setting, and the risk, from 0 at the safe one."""
+        """Return the level, least at the lean setting, and the risk, which is 0 at the safe one."""
         apart = np.linalg.norm(self.lean - self.safe)
         lean, safe = (
             np.linalg.norm(X[:, 1:] - at, axis=1) / apart for at in (self.lean, self.safe)
@@ -147,7 +147,7 @@ class Delays(Tail):
 
 
 class Outages(Tail):
-    """The same mean of an output with a loss, whose chance grows from 0 towards 10% with the risk."""
+    """The same mean of an output with a loss, whose chance grows towards 10% with the risk."""
 
     n_settings, measure = 2, CVaR("y", 0.9)
 
@@ -168,7 +168,7 @@ class Outages(Tail):
 class Overflow(Tail):
     """Cost against the mean, while a Gumbel peak may pass a capacity in 5% of replications."""
 
-    measure, aims, limit = Probability("y", "> 2"), {"cost": "min", "y": "min"}, 0.05  # noqa: RUF012
+    measure, aims, limit = Probability("y", "> 2"), {"cost": "min", "y": "min"}, 0.05
 
     def draw(self, level, risk, rng):
         return level + (0.04 + 0.6 * risk) * (rng.gumbel(size=len(level)) - np.euler_gamma)
@@ -180,7 +180,7 @@ class Overflow(Tail):
 class Tolerance(Tail):
     """The mean against the standard deviation of a gamma output."""
 
-    n_settings, measure, aims = 4, Std("y"), {"y": "min", "tail": "min"}  # noqa: RUF012
+    n_settings, measure, aims = 4, Std("y"), {"y": "min", "tail": "min"}
 
     def draw(self, level, risk, rng):
         return level + self.tail(level, risk) * (rng.gamma(4, size=len(level)) - 4) / 2

@@ -112,7 +112,8 @@ def from_records(records: Any) -> Scenarios:
     is_list = isinstance(records, Sequence) and all(isinstance(row, Mapping) for row in records)
     if not is_list:
         raise TypeError(
-            f"scenarios must be a list of dicts, a DataFrame or a table's path, got {records!r:.200}."
+            "scenarios must be a list of dicts, a DataFrame or a table's path, "
+            f"got {records!r:.200}."
         )
     if not 0 < len(records) <= MAX_SCENARIOS:
         raise ValueError(

@@ -101,7 +101,7 @@ class Candidates:
         )
 
     def _measured(self, schema: Schema, guess: Guess, draws: Draws) -> Guess:
-        """Put in each measure where a design has calls enough. Elsewhere the stand-in is a guess."""
+        """Put in each measure where a design has enough calls for it."""
         for row in np.unique(self.owner[self.owner >= 0]).tolist():
             own = draws[self.owner == row]
             mean, se = np.transpose([schema.estimate(name, own) for name in schema.outputs])

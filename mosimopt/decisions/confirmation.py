@@ -30,7 +30,8 @@ from mosimopt.statistics.pareto import probability_nondominated
 from mosimopt.statistics.posterior import Posterior, paired_roots
 
 _CONFIDENCE, _N_REPLICATIONS = 0.95, 50
-#: By default a scenario gets this many further calls, or the second number if the worst one matters.
+#: By default a scenario gets this many further calls, or the second number if the worst one
+#: matters.
 _CALLS_A_SCENARIO = (2, 8)
 #: The correlation between designs on common streams is taken from at most so many rounds.
 _MAX_SOURCES = 200
@@ -136,7 +137,8 @@ def _read_replications(given: int | None, schema: Schema) -> int:
         if given not in (None, 1, schema.n_scenarios):
             warn(
                 f"The problem has deterministic=True, so each design is simulated once"
-                f"{' in each scenario' * bool(schema.scenarios)}. Leave out n_replications={given}.",
+                f"{' in each scenario' * bool(schema.scenarios)}. Leave out "
+                f"n_replications={given}.",
                 DataWarning,
             )
         return schema.n_scenarios

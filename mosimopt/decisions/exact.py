@@ -60,7 +60,9 @@ def check_against(earlier: History, result: Result, schema: Schema) -> None:
     runs = [run for run in (*earlier.runs, own) if (run.scenario is None) == (own.scenario is None)]
     sample, codes = History(tuple(runs)).sample(own.codes, schema.outputs)
     rows, where = sample.designs < len(own.codes), "the source and the new calls"
-    scenario = 0 if own.scenario is None else np.hstack([run.scenario for run in runs])[rows]
+    scenario = (
+        0 if own.scenario is None else np.hstack([np.asarray(run.scenario) for run in runs])[rows]
+    )
     warn_if_varied(schema, codes[sample.designs[rows]], sample.values[rows], where, scenario)
 
 

@@ -84,13 +84,12 @@ class Measuring:
         return self._schema.declared.get(name, Output())._range
 
     def _events(self, design: Array, calls: Draws) -> dict[tuple[int, str], Interval]:
-        """Return how far down and up a rare event may take a call, by design and source."""
+        """Return how far down and up a call may yet lie, by design and source."""
         sample = Sample(self._n, design, np.column_stack([calls.values[k] for k in self._sources]))
         description = Description.declared_in(self._schema, self._sources)
         e = summarise(sample, description, self._earlier, self._strays)
-        fall, rise = np.minimum([e.fall, e.rise], e.rare_event) * ~e.is_two_valued
         return {
-            (row, name): (float(fall[row, k]), float(rise[row, k]))
+            (row, name): (float(e.fall[row, k]), float(e.rise[row, k]))
             for row in np.unique(design).tolist()
             for k, name in enumerate(self._sources)
         }

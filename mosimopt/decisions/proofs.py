@@ -85,7 +85,7 @@ class Proofs:
     def add(
         self, rows: Array, outputs: Array, is_fresh: Array, draws: Draws, is_drawn: Array
     ) -> None:
-        """Take in calls, and prove what they prove. ``is_drawn`` marks those in random scenarios."""
+        """Take in calls, and prove what they prove. Those ``is_drawn`` have random scenarios."""
         self._calls += Sample(self._n, rows[is_fresh], outputs[is_fresh])
         self._earlier += Sample(self._n, rows[~is_fresh], outputs[~is_fresh])
         self.fresh = summarise(self._calls, self._description, self._earlier)

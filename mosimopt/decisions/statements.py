@@ -37,10 +37,9 @@ def promise(
     schema, limits = outlook.schema, outlook.preference.limits
     e, names = outlook.fresh.take([row]), schema.outputs
     n = int(e.n.max())
-    kept = " and its ".join(
+    kept = ", and its ".join(
         f"{_subject(schema, limit.output)} is {limit.words}" for limit in limits
     )
-    kept = kept.replace(" and its long-run mean of ", " and of ") if not schema.measures else kept
     if schema.is_exact[outlook.preference.columns].all():
         said = ["Its limits hold by their formulas." if limits else "There were no limits to keep."]
     else:

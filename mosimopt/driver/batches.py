@@ -79,7 +79,8 @@ class Plan:
     A replication's seed follows from the run's key, its point's id and its number at that point.
     Under common random numbers it follows from the key and the stream's number alone.
 
-    With ``once``, only the first call at each point and scenario is made. ``n_spared`` counts the others.
+    With ``once``, only the first call at each point and scenario is made. ``n_spared`` counts the
+    others.
     """
 
     def __init__(
@@ -124,7 +125,7 @@ class Plan:
         self._kept = [(none, np.empty((0, self._width)), none.astype(np.uint64))]
 
     def _once_in_each_scenario(self, ledger: MeasuredLedger, counts: Array) -> tuple[Array, int]:
-        """Leave out the calls that were made before. Return the counts left, and the calls asked."""
+        """Leave out the calls made before. Return the counts left, and the calls asked for."""
         n = self._schema.n_scenarios
         if self._scenarios is None:
             counts, self._scenarios = np.full(len(counts), n), np.tile(np.arange(n), len(counts))

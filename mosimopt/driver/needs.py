@@ -15,7 +15,7 @@ def calls_to_meet(rarity: float, chance: float = _CHANCE) -> int:
 
 
 def rarities(schema: Schema) -> Iterator[tuple[str, float]]:
-    """Yield each objective and limit that is a measure, with the rarity of the calls it rests on."""
+    """Yield each objective and limit on a measure, with the rarity of the calls it rests on."""
     uses = [*((name, None) for name in schema.objectives), *((x.output, x) for x in schema.limits)]
     for name, limit in uses:
         if (measure := schema.measures.get(name)) is not None:
@@ -36,7 +36,7 @@ def check_calls(
 
 
 def check_budget(who: str, schema: Schema, max_evals: int | None, n_earlier: int) -> None:
-    """Refuse a search whose calls are unlikely to meet a tail at all, or cannot try each scenario."""
+    """Refuse a search whose calls may well miss a tail, or cannot try each scenario."""
     if max_evals is not None and not schema.deterministic:
         needs = [(name, calls_to_meet(rarity)) for name, rarity in rarities(schema)]
         needs += least_calls(schema)

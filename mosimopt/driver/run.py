@@ -49,8 +49,9 @@ class Batch:
 
     @property
     def scenarios(self) -> list[dict[Any, Any]] | None:
-        listed = self._schema.scenarios
-        return listed and [dict(listed.rows[s]) for s in listed.of(self.seeds).tolist()]
+        if (listed := self._schema.scenarios) is None:
+            return None
+        return [dict(listed.rows[s]) for s in listed.of(self.seeds).tolist()]
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -161,10 +162,10 @@ class Run:
             ``Y`` has the column ``call_id``.
         Y : array, list of records, DataFrame, or a pair (F, G)
             One row for each row of the batch: objectives in the user's own signs, then
-            constraints, with each measure replaced by the outputs that it is taken of. Whatever has names is read by them, and its other numbers are kept. With
-            the column ``call_id`` of :meth:`Batch.to_frame`, it may have any rows in any order.
-            Formulas may be left out. NaN marks a failed replication, which needs
-            ``on_error="skip"``.
+            constraints, with each measure replaced by the outputs that it is taken of. Whatever has
+            names is read by them, and its other numbers are kept. With the column ``call_id`` of
+            :meth:`Batch.to_frame`, it may have any rows in any order. Formulas may be left out. NaN
+            marks a failed replication, which needs ``on_error="skip"``.
         infeasible : array of bool, optional
             Marks the rows of ``Y`` that the simulator declared infeasible. Their values are not
             used.

@@ -51,7 +51,8 @@ class FreshReplications:
         """Return minimised values by design, replication and output.
 
         They are NaN for a call that failed or was spared, and for a design declared infeasible. If
-        the problem has measures or scenarios, they are the calls' own outputs and then the scenario.
+        the problem has measures or scenarios, they are the calls' own outputs and then the
+        scenario.
         """
         if schema.deterministic and schema.is_measured:
             n = schema.n_scenarios

@@ -43,6 +43,16 @@ they were fitted (``calibration``). ``dispersion`` is Pearson's statistic. The m
 shift that common streams give all designs alike. Skewed noise widens the error further.
 ``diagnostics`` finds the outputs for which no error can be promised.
 
+Measures and scenarios
+----------------------
+``measure.MeasureModel`` puts a measure together from such models of means, which ``parts`` fits::
+
+    y = location(x) + scale(x) * residual                         (parts)
+    quantile(x) = location(x) + scale(x) * shape(x)               (and so a tail mean)
+
+``shape`` is nearly constant: it is the mean of the pooled residuals' pseudo-values. With scenarios,
+``joint`` models the mean of each design in each scenario, and takes their weighted mean or worst.
+
 Symbols
 -------
 ==========  =========  ===========================================================================

@@ -28,9 +28,9 @@ def unseen_events(data: Observations, signs: Array) -> Array:
     return size * unseen_rate(data.n_streams, USUAL_ALPHA)
 
 
-def rests_on_extremes(model: MeanModel) -> bool:
-    """Whether the noise is as skewed as too few equal events would make it."""
-    return len(model.task.calls.values) < LEAST_EVENTS * model.skewness**2
+def rests_on_extremes(model: MeanModel, n_calls: int | None = None) -> bool:
+    """Whether the noise is as skewed as too few equal events would make it among the calls."""
+    return (n_calls or len(model.task.calls.values)) < LEAST_EVENTS * model.skewness**2
 
 
 def spans_magnitudes(data: Observations) -> Array:

@@ -54,19 +54,17 @@ def fit_flat(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
     """
     calls = task.calls
     data = _Anchored(task, calls.moments, calls.moments.mean, np.zeros(len(calls.U), bool), False)
-    if previous is None or retune:
+    parts = None if previous is None else previous.parts
+    if parts is None or retune:
         function, prior = data.untuned(Link())
         start = replace(prior.hyperparameters, noise=np.full(len(IS_FLAT), -np.log(_FLAT_SCALE)))
         start = start if previous is None else previous.posterior.prior.hyperparameters
         prior = replace(prior, hyperparameters=start, scale=_FLAT_SCALE * (calls.values.std() or 1))
         prior, _ = tune(prior, data.linearised(function, prior.trend, slice(task.n_tuned)))
-    model = data.model(
-        *(previous.parts if previous and not retune else (Choice(0, 0), function, prior))
-    )
+        parts = Choice(0, 0), function, prior
     sizes = np.unique(calls.stream[calls.stream >= 0], return_counts=True)[1]
-    return replace(
-        model, streams=StreamEffects(common_share=sizes @ (sizes - 1) / len(calls.stream) ** 2)
-    )
+    shared = float(sizes @ (sizes - 1)) / len(calls.stream) ** 2
+    return replace(data.model(*parts), streams=StreamEffects(common_share=shared))
 
 
 def _kind(link: Link, task: Task) -> tuple[float, float, bool, bool]:

@@ -4,6 +4,7 @@ Like scenarios tell of one another through their entries, so no design needs cal
 (Toscano-Palmerin and Frazier 2022).
 """
 
+import math
 from dataclasses import replace
 from numbers import Real
 
@@ -34,7 +35,7 @@ class JointEmbedding(Embedding):
         entries = [[row[key] for row in scenarios.rows] for key in scenarios.rows[0]]
         entries = [entry for entry in entries if len(set(map(label, entry))) > 1]
         is_number = [
-            all(isinstance(x, Real) and np.isfinite(x) for x in entry) for entry in entries
+            all(isinstance(x, Real) and math.isfinite(x) for x in entry) for entry in entries
         ]
         numbers = [entry for entry, yes in zip(entries, is_number, strict=True) if yes]
         self._features = _features(np.reshape(numbers, (len(numbers), len(scenarios))).T * 1.0)
@@ -70,11 +71,12 @@ def joint_task(task: Task, scenario: Array, scenarios: Scenarios) -> Task:
     """Return the task with a row for each pair of a design and a scenario that has calls."""
     calls = task.calls
     pairs, row = np.unique(np.c_[calls.design, scenario], axis=0, return_inverse=True)
+    alone = np.full(len(scenario), -1)  # a stream's effect could not be told from its scenario's
     U = np.c_[calls.U[pairs[:, 0]], pairs[:, 1]]
     return replace(
         task,
         embedding=JointEmbedding(task.embedding, scenarios),
-        calls=Replications(U, row.ravel(), calls.values, calls.counts, calls.stream),
+        calls=Replications(U, row.ravel(), calls.values, calls.counts, alone),
         distance=task.distance[pairs[:, 0]],
     )
 
@@ -121,8 +123,7 @@ class JointModel:
         factor = np.array([posterior.factor_of(part) for part in summed])
         private = (weights**2).sum(axis=2).T * np.median(posterior.discrepancy)
         widening = posterior.dispersion * np.median(posterior.inflation)
-        common = np.sqrt(model.common_variance(mean.ravel())).reshape(mean.shape)
-        shift = (common * weights.sum(axis=2).T)[..., None]
+        shift = model.bias * weights.sum(axis=2).T[..., None]
         return mean, np.dstack([factor * np.sqrt(widening), shift]), private * widening, telling
 
     def gradient(self, U: Array, side: float) -> Array:

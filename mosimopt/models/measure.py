@@ -4,6 +4,8 @@ Its error comes from theirs by the delta method. The derivative by a part is the
 secants over two standard errors, which allows for curvature and kinks.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from mosimopt.core.measures.base import Measure
@@ -35,28 +37,20 @@ class MeasureModel:
         return (self.measure._predicted(law) - self._origin) / self._unit
 
     def _exact_values(self) -> tuple[Index, Array]:
-        """Return the designs of a deterministic problem that have met every scenario."""
-        task, scenarios, draws = self._parts.task, self._parts.scenarios, self._parts.draws
-        rows, values = [], []
-        for row in (
-            np.flatnonzero(task.calls.dof + 1 >= len(scenarios or [0]))
-            if task.is_deterministic
-            else ()
-        ):
-            own = draws[task.calls.design == row]
-            if scenarios is None or len(np.unique(own.scenario)) == len(scenarios):
-                weights = scenarios and scenarios.weights_of(own.scenario)
-                rows.append(row)
-                values.append(
-                    self.measure._estimate(type(own)(own.values, own.scenario, weights, True))
-                )
-        rows, values = (
-            np.array(rows, dtype=int)[np.isfinite(values)],
-            np.array(values)[np.isfinite(values)],
-        )
-        return Index(task.calls.U[rows]), self.link.latent(
-            (np.r_[values, 0] - self._origin) / self._unit
-        )
+        """Return the designs of a deterministic problem that have met every scenario.
+
+        Their latent values are followed by one more, which stands for any other design.
+        """
+        task, scenarios, found = self._parts.task, self._parts.scenarios, {}
+        n = 1 if scenarios is None else len(scenarios)
+        for row in np.flatnonzero((task.calls.dof + 1 >= n) & task.is_deterministic).tolist():
+            own = self._parts.draws[task.calls.design == row]
+            weights = None if scenarios is None else scenarios.weights_of(own.scenario)
+            value = self.measure._estimate(replace(own, given_weights=weights, is_whole=True))
+            if len(np.unique(own.scenario)) == n and np.isfinite(value):
+                found[row] = value
+        values = (np.array([*found.values(), 0]) - self._origin) / self._unit
+        return Index(task.calls.U[list(found)]), self.link.latent(values)
 
     def _linearised(self, U: Array) -> tuple[Array, dict[Part, Belief], dict[Part, Array]]:
         """Return the latent values, the parts' beliefs, and the derivatives by those."""
@@ -68,12 +62,12 @@ class MeasureModel:
             for side in (-1, 1):
                 law.moved = {part: belief.mean + side * step}
                 secants.append((self.link.latent(self._values(law)) - latent) / (side * step))
-            slopes[part] = np.where(np.abs(secants[0]) > np.abs(secants[1]), *secants)
+            slopes[part] = np.where(np.abs(secants[0]) > np.abs(secants[1]), secants[0], secants[1])
         return latent, law.beliefs, slopes
 
     def mean(self, U: Array) -> Array:
         """Return the measure at designs without its errors, which takes less time."""
-        return self._values(PartsAt(self._parts, U))
+        return self._values(PartsAt(self._parts, U, has_errors=False))
 
     def predict(self, U: Array) -> Belief:
         """Return the latent values at designs."""
@@ -100,6 +94,13 @@ class MeasureModel:
     def standard_error(self, latent: Array, variance: Array) -> Array:
         """Return the standard errors of the measure, for latent values with these variances."""
         return np.sqrt(variance) * self.link.slope(self.link.mean(latent))
+
+    def error_between(self, U: Array) -> float:
+        """Return the usual standard error at some designs, less the part that they all share."""
+        belief = self.predict(U)
+        belief = belief.scaled(belief.mean, self.link.slope(self.link.mean(belief.mean)))
+        own = replace(belief, factor=belief.factor - (len(U) > 1) * belief.factor.mean(axis=0))
+        return float(np.sqrt(np.median(own.variance)))
 
     def has_signal(self, *least_gain: float) -> bool:
         """Whether any of its parts tells designs apart."""

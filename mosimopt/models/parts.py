@@ -1,8 +1,8 @@
 """The models of means from which measures are put together. Each is fitted when it is first needed.
 
-An output is taken to be ``y = location(x) + scale(x) * residual`` (Goldberg et al. 1998). The location
-is the mean of ``y``, and the scale is the mean of ``|y - location|``, so both are learned from single
-calls. The residuals of all designs are pooled, and give the shape of the distribution.
+An output is taken to be ``y = location(x) + scale(x) * residual`` (Goldberg et al. 1998). The
+location is the mean of ``y``, and the scale is the mean of ``|y - location|``, so both are learned
+from single calls. The residuals of all designs are pooled, and give the shape of the distribution.
 """
 
 from collections.abc import Callable, Hashable
@@ -42,6 +42,10 @@ class Part:
             latent.scaled(model.link.mean(latent.mean), se / np.sqrt(latent.variance + TINY))
         )
 
+    def mean(self, U: Array) -> Array:
+        """Return the smooth model's means, which takes far less time."""
+        return self.origin + self.unit * self.model.smooth_mean(U)
+
     def _in_units(self, belief: Belief) -> Belief:
         return belief.scaled(
             self.origin + self.unit * belief.mean, np.full(len(belief.mean), self.unit)
@@ -78,6 +82,9 @@ class ScenarioPart(Part):
 
     def belief(self, U: Array) -> Belief:
         return self._in_units(self.joint.predict(U, self.side)[0])
+
+    def mean(self, U: Array) -> Array:
+        return self.belief(U).mean
 
     def gradient(self, U: Array, mean: Array) -> Array:
         return self.unit * self.joint.gradient(U, self.side)
@@ -190,7 +197,7 @@ class Parts:
         return self._residuals[name]
 
     def _deviations(self, name: str) -> Array:
-        """Return each call less its location, with the variance that the fit took from it put back."""
+        """Return each call less its location, studentised."""
         part = self.location(name)
         model, calls = part.model, part.model.task.calls
         latent = model.predict(calls.U, model.task.distance)
@@ -212,14 +219,16 @@ class PartsAt:
     ``beliefs`` gathers the parts that have been asked for. ``moved`` has other means for some.
     """
 
-    def __init__(self, parts: Parts, U: Array | None) -> None:
-        self._parts, self._U, self.draws = parts, U, parts.draws
+    def __init__(self, parts: Parts, U: Array | None, *, has_errors: bool = True) -> None:
+        self._parts, self._U, self._has_errors, self.draws = parts, U, has_errors, parts.draws
         self.beliefs: dict[Part, Belief] = {}
         self.moved: dict[Part, Array] = {}
 
     def _value(self, part: Part) -> Array:
         if self._U is None:
             return part.held_out
+        if not self._has_errors:
+            return part.mean(self._U)
         if part not in self.beliefs:
             self.beliefs[part] = part.belief(self._U)
         return self.moved.get(part, self.beliefs[part].mean)

@@ -30,9 +30,15 @@ def output_estimates(schema: Schema, answer: Answer) -> tuple[Array, Array, dict
 
 
 def with_evidence(answer: Answer, evidence: Evidence, schema: Schema) -> Answer:
-    """Return sample means with their evidence, and with an error where nothing has varied yet."""
-    unvaried = standard_errors(evidence)[:, schema.output_of]
-    return replace(answer, se=np.where(answer.se == 0, unvaried, answer.se), evidence=evidence)
+    """Return sample means with their evidence, and with an error where nothing has varied yet.
+
+    A measure gets the estimate and the error that its bounds go with.
+    """
+    is_measured = evidence.is_measured[:, schema.output_of]
+    se = standard_errors(evidence)[:, schema.output_of]
+    mean = np.where(is_measured, schema.values_of(evidence.mean), answer.mean)
+    se = np.where(is_measured | (answer.se == 0), se, answer.se)
+    return replace(answer, mean=mean, se=se, evidence=evidence)
 
 
 def output_bounds(schema: Schema, answer: Answer, alpha: float) -> tuple[Array, Array]:

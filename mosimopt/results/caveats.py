@@ -88,11 +88,15 @@ def undeclared_sources(schema: Schema, names: Iterable[str]) -> list[str]:
 def assumptions(schema: Schema, e: Evidence) -> list[str]:
     """Say what the bounds assume of the outputs whose range is not declared."""
     is_assumed = ~e.is_exact & ~e.is_declared & (e.n > 1)
-    if not (names := undeclared_sources(schema, compress(schema.outputs, is_assumed.any(axis=0)))):
+    if not (
+        names := undeclared_sources(
+            schema, compress(schema.outputs, np.ravel(is_assumed.any(axis=0)))
+        )
+    ):
         return []
     return [
-        f"This assumes that no call of {listed(names, np.ones(len(names)))} can lie far beyond the values "
-        f"seen so far, although an event in up to {rate_bound(e.n[is_assumed].min())} of a "
+        f"This assumes that no call of {listed(names, np.ones(len(names)))} can lie far beyond the "
+        f"values seen so far, although an event in up to {rate_bound(e.n[is_assumed].min())} of a "
         f"design's calls could have been missed. "
         f"{DECLARE.format(names[0])}"
     ]

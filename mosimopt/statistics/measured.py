@@ -1,9 +1,10 @@
 """The confidence bounds of a measure at one design, and of its difference between two designs.
 
-A measure asks for bounds on means and on rates. Those come from the same ``summarise`` and ``reach``
-as any other. Calls that were allotted to scenarios have weights ``w``. Towards a declared bound they
-count as a sample of ``1 / max(w)`` calls, which keeps a bet valid (Hoeffding 1963). Otherwise the
-variance is that of a stratified sample, with the degrees of freedom of Satterthwaite (1946).
+A measure asks for bounds on means and on rates. Those come from the same ``summarise`` and
+``reach`` as any other. Calls that were allotted to scenarios have weights ``w``. Towards a declared
+bound they count as a sample of ``1 / max(w)`` calls, which keeps a bet valid (Hoeffding 1963).
+Otherwise the variance is that of a stratified sample, with the degrees of freedom of Satterthwaite
+(1946).
 """
 
 from collections.abc import Callable, Mapping
@@ -37,7 +38,7 @@ class Measured:
     calls : Draws
         The measure's sources in every call, failed ones included.
     declared, events : dict
-        For each source, its declared range, and how far down and up a rare event may take a call.
+        For each source, its declared range, and how far down and up a call may yet lie.
     is_stratified : bool
         Whether the calls were allotted to the scenarios, and not drawn at random.
     infers : bool
@@ -155,7 +156,7 @@ class Level:
     def summary(
         self, values: Array, ends: Interval, events: Interval, infers: bool = False
     ) -> list[Evidence]:
-        """Return the evidence on a mean as if the calls were a sample, and as strata if they are."""
+        """Return the evidence on a mean as if the calls were a sample, and by any strata."""
         counts = self.draws.weights > 0
         draws, values = self.draws[counts], values[counts]
 

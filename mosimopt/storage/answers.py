@@ -120,8 +120,8 @@ def _read_cell(parts: Any) -> Any:
     )
     weights = None if parts["weights"] is None else np.array(parts["weights"])
     calls = Draws(values, np.array(parts["scenario"], dtype=int), weights)
-    ranges = [{name: (low, high) for name, (low, high) in x.items()} for x in (declared, events)]
-    return Measured(stored_measure(parts["measure"]), calls, *ranges, *parts["settings"])
+    ends, sizes = ({name: (a, b) for name, (a, b) in x.items()} for x in (declared, events))
+    return Measured(stored_measure(parts["measure"]), calls, ends, sizes, *parts["settings"])
 
 
 def _packed(array: Array) -> Any:

@@ -1,7 +1,7 @@
 """Between the outputs that a journal has columns for, and those that a run wants.
 
-They differ where there are measures. A stored call has a column for each objective and constraint of
-the problem that made the file, which is blank for a measure, and keeps any other output by name.
+They differ where there are measures. A stored call has a column for each objective and constraint
+of the problem that made the file, which is blank for a measure, and keeps any other output by name.
 """
 
 from collections.abc import Mapping, Sequence

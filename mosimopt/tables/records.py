@@ -33,7 +33,8 @@ def read_records(source: Source, name: str, known: str) -> list[dict[Any, Any]]:
     cells = {j: grid.cells[j][is_data].tolist() for j in range(len(grid.header))}
     numeric = [j for j in keys if not is_frame and _has_numbers(cells[j])]
     found = {Column(keys[j]): [j] for j in numeric}
-    reads, faults = read_columns(grid, found, numeric)[0], list(grid.faults)
+    reads = read_columns(grid, found, numeric)[0]
+    faults: list[tuple[int, Any, str]] = list(grid.faults)
     for column, read in reads.items():
         (j,), values = found[column], read.values[is_data]
         faults += [
@@ -62,7 +63,7 @@ def _names_in(path: Any) -> list[Any]:
 
 
 def _header(rows: Rows, is_lined_up: bool = False) -> list[Any]:
-    """Return the first row with the most words. With ``is_lined_up``, the rows below must fit it."""
+    """Return the first row with the most words. With ``is_lined_up``, those below must fit it."""
     rows = [row for row in rows[:MAX_TITLE_ROWS] if not all(map(is_blank, row))]
     words = [[cell for cell in row if not (is_blank(cell) or readings(cell))] for row in rows]
     fits = [
@@ -84,7 +85,7 @@ def _has_numbers(cells: list[Any]) -> bool:
 
 
 def _words(cells: list[Any]) -> list[Any]:
-    """Return a column as booleans if every cell is a yes or a no, and else with its texts tidied."""
+    """Return a column as booleans if every cell is a yes or a no, and else with tidy texts."""
     truths = [truth(cell) for cell in cells]
     if None not in truths:
         return truths

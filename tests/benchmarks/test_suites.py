@@ -3,9 +3,20 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.suites import SUITES, awkward, build, case_names, hard, holdout, outside, simulators
+from benchmarks.suites import (
+    SUITES,
+    awkward,
+    build,
+    case_names,
+    hard,
+    holdout,
+    outside,
+    simulators,
+    tails,
+)
 from benchmarks.suites.base import Synthetic
 from benchmarks.suites.noise import Noise
+from mosimopt.core.draws import Draws
 from mosimopt.core.schema import read_schema
 from mosimopt.simulation.seeded import SeededProblem
 
@@ -50,7 +61,13 @@ def test_noise_is_unbiased(name):
 
 
 @pytest.mark.parametrize(
-    "name", [name for suite in SUITES if suite != "simulators" for name in case_names(suite)]
+    "name",
+    [
+        name
+        for suite in SUITES
+        if suite not in ("simulators", "tails")
+        for name in case_names(suite)
+    ],
 )
 def test_every_case_builds_with_a_truth_that_matches_its_replications(name):
     case = build(name, seed=3, hide_streams=True)
@@ -59,6 +76,26 @@ def test_every_case_builds_with_a_truth_that_matches_its_replications(name):
     errors = case.evaluate(X, return_values_of=["F"]) - case.expected(X)
     assert not isinstance(case, SeededProblem)
     assert (np.abs(errors.mean(axis=0)) <= 4.5 * stats.sem(errors) + 1e-12).all()
+
+
+@pytest.mark.parametrize("name", [name for name in tails.CASES if name != "food_chain"])
+def test_a_tail_is_as_stated_and_the_best_design_on_average_is_off_its_front(name):
+    case, rng = tails.CASES[name](), np.random.default_rng(0)
+    level, risk = case.parts(rng.random((1, case.n_var)))
+    draws = Draws.of("y", case.draw(np.repeat(level, 100_000), risk, rng)[:, None])
+    se = stats.sem(case.measure._influence(draws))
+    assert abs(case.measure._estimate(draws) - case.tail(level, risk)) < 4.5 * se
+    assert abs(draws.values["y"].mean() - level) < 4.5 * stats.sem(draws.values["y"])
+    along = case.lean + np.linspace(0, 1, 50)[:, None] * (case.safe - case.lean)
+    assert case.tail(*case.parts(np.c_[np.full(50, 0.5), along])).argmin() > 20
+
+
+def test_the_food_chains_truth_is_that_of_its_simulator():
+    pytest.importorskip("simopt")
+    case = tails.FoodChain()
+    x = dict(zip(case.vars, [1, 0, 0, 1, 0, 1, 1, 0, 0, 1], strict=True))
+    n_above = np.sum(case.simulate(x, range(1000))[:, 0] > case.expected(x)[0, 0])
+    assert abs(n_above - 100) < 4.5 * np.sqrt(90)
 
 
 @pytest.mark.parametrize("name", awkward.CASES)

@@ -17,7 +17,8 @@ from mosimopt.core.types import Array
 #: A bound on a ratio is looked for this many times its first guess from the estimate, and is found
 #: to this proportion of that guess.
 _REACHES, _PRECISION = (2, 8, 64), 1e-3
-#: A denominator may be 0 if it is 0 in this many calls, or has each sign in this proportion of them.
+#: A denominator may be 0 if it is 0 in this many calls, or has each sign in this proportion of
+#: them.
 _LEAST_TO_JUDGE, _EACH_SIGN = 10, 0.25
 #: A model's denominator is at least this proportion of its usual size.
 _LEAST_DENOMINATOR = 1e-3

@@ -306,7 +306,10 @@ class Std(OfOneOutput):
         return (squares - limit**2) / (2 * limit or math.inf)
 
     def _bounds(self, confidence: Confidence) -> Interval:
-        """Return the widest bounds around the centres that the mean may be."""
+        """Return the widest bounds around the centres that the mean may be.
+
+        Without a declared range, the upper margin is laid off on a log scale (Bonett 2006).
+        """
         draws, (low, high) = confidence.draws, confidence.output(self.name, CONSTANT_SHARE)
         if not math.isfinite(high - low):
             return 0.0, math.inf
@@ -316,7 +319,11 @@ class Std(OfOneOutput):
                 for centre in (low, draws.mean(draws.values[self.name]), high)
             ]
         )
-        return math.sqrt(max(lower.min(), 0)), math.sqrt(upper.max())
+        most, variance = upper.max(), self._estimate(draws) ** 2
+        if variance > 0 and np.isinf(confidence.declared(self.name)).any():
+            with np.errstate(over="ignore"):
+                most = variance * np.exp(most / variance - 1)
+        return math.sqrt(max(lower.min(), 0)), math.sqrt(most)
 
     def _least_calls(self, n_scenarios: int) -> int:
         return 2

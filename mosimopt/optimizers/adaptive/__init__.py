@@ -4,7 +4,8 @@
 
 1. ``schedule`` sizes a batch, and ``proposals.propose`` fills it. Most calls are picked by the
    ``acquisition`` function. The rest look for what the models have missed (``exploration``), or
-   repeat a design that surprised them. ``streams`` says which calls share their random numbers.
+   repeat a design that surprised them. ``streams`` says which calls share their random numbers,
+   and ``scenarios`` gives each its scenario.
 2. The driver simulates the batch, and the values join the observations in ``outputs``.
 3. ``state.learn`` refits the models (``surrogate``), and evolves new fronts on them
    (``evolution``). Points are compared by a ``criterion.Criterion``.

@@ -54,6 +54,9 @@ class Criterion:
         surrogate, front, m = self.surrogate, self.leaders(points), self.n_obj
         F, means = surrogate.means(front.latent[:, :m]), surrogate.means(front.latent)
         error = np.median(front.se * surrogate.slopes(front), axis=0)[:m]
+        for k, measure in surrogate.measure_models.items():
+            if k < m:
+                error[k] = measure.error_between(front.U)
         least = 0.5 * _spread(surrogate.means(near.latent[:, :m]))
         least = np.maximum(least, tuning.RESOLUTION * error)
         ends = self.ends(points := self.admissible(points))

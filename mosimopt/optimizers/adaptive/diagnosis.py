@@ -8,7 +8,6 @@ from mosimopt.core.names import counted
 from mosimopt.core.warn import Notice
 from mosimopt.exceptions import ConfidenceWarning, DataWarning, SimulationWarning
 from mosimopt.models.diagnostics import rests_on_extremes, spans_magnitudes, without_events
-from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.surrogate import Surrogate
@@ -106,14 +105,15 @@ def caveats(surrogate: Surrogate) -> tuple[str, ...]:
         )
     is_thin = spans_magnitudes(data)
     for k in outputs.simulated:
-        model = surrogate.models[k]
-        parts = (
-            [part.model for part in model.parts[:1]] if isinstance(model, MeasureModel) else [model]
-        )
-        is_thin[k] |= any(map(rests_on_extremes, parts))
+        if k in surrogate.mean_models:
+            is_thin[k] |= rests_on_extremes(surrogate.mean_models[k])
+        else:  # the shape of a tail is learned once from each stream
+            first = surrogate.measure_models[k].parts[0].model
+            is_thin[k] |= rests_on_extremes(first, data.n_streams)
     if is_thin.any():
+        what = "estimate" if outputs.schema.measures else "mean"
         said.append(
-            f"A few extreme values set the mean of {listed(names, is_thin)}. No promise "
+            f"A few extreme values set the {what} of {listed(names, is_thin)}. No promise "
             "holds for its error bars or limits: confirm() or decide() measures afresh."
         )
     return tuple(said)

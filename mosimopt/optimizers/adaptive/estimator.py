@@ -25,7 +25,8 @@ class AdaptiveParetoSearch(Startable):
     how the front could improve, and never stops exploring. The last calls try out provisional
     solutions. It takes 1 to 8 objectives, up to 100 variables of any type, noisy constraints,
     measures and scenarios, and uses common random numbers where the problem gives control of its
-    noise. It also takes the parameters of :class:`Optimizer`, of which ``max_evals`` is the one to set.
+    noise. It also takes the parameters of :class:`Optimizer`, of which ``max_evals`` is the one to
+    set.
 
     Parameters
     ----------

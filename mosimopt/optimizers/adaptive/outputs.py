@@ -30,7 +30,8 @@ class Outputs:
         For each limit, its column, 1 if that must be low or -1 if high, and its value.
     measures : dict
         The columns that are more than the mean of their calls, as all are under scenarios. In
-        ``data`` they have the values of ``Schema.per_call``, and ``draws`` has the calls themselves.
+        ``data`` they have the values of ``Schema.per_call``, and ``draws`` has the calls
+        themselves.
     is_deterministic : bool
         Whether one call tells all about a design.
     """

@@ -72,7 +72,7 @@ def _acquired(state: State, n: int, pending: Array, rng: Generator, *, are_new: 
     children = (parents | breed(criterion, parents, rng)).U[len(state.cautious) :]
     jumps = long_moves(state, 2 * tuning.POPULATION, rng)
     candidates = cube.kept(np.vstack([children, jumps]))
-    each, latest = n / max(n_picks, 1), pending[-2 * tuning.POPULATION :]
+    each, latest = max(n, 1) / max(n_picks, 1), pending[-2 * tuning.POPULATION :]
     acquisition = Acquisition(criterion, state.cautious, np.vstack([candidates, latest]), each, rng)
     U = acquisition.U
     for row in Index(U).find(latest):

@@ -11,7 +11,7 @@ from mosimopt.optimizers.adaptive.surrogate import Surrogate
 
 
 class ScenarioSampler:
-    """Gives streams their scenarios in balance, so that the designs on a stream share one.
+    """Gives groups of calls their scenarios in balance, so that the designs of a group share one.
 
     If a worst scenario matters, half of the calls go where the models think that it may be.
     With ``once``, no design meets a scenario twice.
@@ -27,13 +27,11 @@ class ScenarioSampler:
         for key, s in zip(point_keys(U), scenario.tolist(), strict=True) if self._once else ():
             self._met.setdefault(key, set()).add(s)
 
-    def assign(
-        self, U: Array, streams: Array, surrogate: Surrogate | None, rng: Generator
-    ) -> Array:
+    def assign(self, U: Array, groups: Array, surrogate: Surrogate | None, rng: Generator) -> Array:
         """Return a scenario for each call, or -1 where its design has met them all."""
-        distinct, stream = np.unique(streams, return_inverse=True)
+        distinct, group = np.unique(groups, return_inverse=True)
         places = (self._place + GOLDEN * np.arange(len(distinct) + 1)) % 1
-        self._place, scenario = places[-1], self._scenarios.at(places[stream], self._is_even)
+        self._place, scenario = places[-1], self._scenarios.at(places[group], self._is_even)
         parts = surrogate.parts.fitted.values() if surrogate and surrogate.parts else ()
         if worst := [part for part in parts if isinstance(part, ScenarioPart) and part.side]:
             aim = rng.integers(2 * len(worst), size=len(U))

@@ -176,7 +176,10 @@ class AdaptiveSearch(Streaming):
     def _with_scenarios(
         self, sampler: ScenarioSampler, U: Array, streams: Array
     ) -> tuple[Array, Array, Array]:
-        """Return calls with their scenarios. A design that has met them all gives way to another."""
+        """Return calls with their scenarios. A design that has met all gives way to another.
+
+        The designs of a group share a scenario but no noise, which would pass for its effect.
+        """
         surrogate = self.state.surrogate if self.state else None
         scenarios = sampler.assign(U, streams, surrogate, self.rng)
         if len(spent := np.flatnonzero(scenarios < 0)):
@@ -186,8 +189,7 @@ class AdaptiveSearch(Streaming):
             rows = spent[: len(more)]
             U[rows], scenarios[rows] = more, sampler.assign(more, rows, surrogate, self.rng)
         kept = scenarios >= 0
-        pairs = (streams - streams.min()) * self.schema.n_scenarios + scenarios
-        return U[kept], self.streams.number(pairs[kept]), scenarios[kept]
+        return U[kept], self.streams.number(np.flatnonzero(kept)), scenarios[kept]
 
     def _next_calls(self, size: int, room: float) -> Array:
         """Return a row for each call: first those that the stage is for, and then proposals."""

@@ -57,8 +57,8 @@ class Surrogate:
     ----------
     models : dict
         The model of each column that is no formula.
-    mean_models : dict
-        Those of them that are of plain means. The others are put together from ``parts``.
+    mean_models, measure_models : dict
+        Those of them that are of plain means, and those that are put together from ``parts``.
     limited, directions, bounds : ndarray
         The limits, with that on the chance of failure, as latent values.
     """
@@ -92,7 +92,7 @@ class Surrogate:
                     outputs.schema.scenarios,
                 )
                 self.parts = Parts(
-                    task, draws, scenarios, previous and previous.parts, retune=retune
+                    task, draws, scenarios, previous.parts if previous else None, retune=retune
                 )
         failures = np.bincount(data.calls["design"], is_failed, len(data.U)).astype(int)
         n = np.bincount(data.calls["design"], is_used, len(data.U)).astype(int)
@@ -107,7 +107,8 @@ class Surrogate:
         self.mean_models: dict[int, MeanModel] = {
             k: fit_mean(task, earlier.get(k), retune=retune) for k, task in tasks.items()
         }
-        self.models = self.mean_models | {k: self._measure_model(k) for k in outputs.measures}
+        self.measure_models = {k: self._measure_model(k) for k in outputs.measures}
+        self.models = self.mean_models | self.measure_models
         if self.may_fail:  # failures that strike anywhere are no reason to avoid a place
             rates = self.mean_models[self.n_outputs].smooth_mean(calls.U)
             limits = np.r_[limits, 0.5 * (1 + np.median(rates[rates <= np.median(rates)]))]
@@ -179,10 +180,9 @@ class Surrogate:
     def noise(self, points: Estimates, distance: Array, replications: float) -> Array:
         """Return the latent variance with which the mean of some calls would inform the models."""
         means, noise = self.means(points.latent), np.zeros(points.latent.shape)
-        for k, model in self.models.items():
-            if isinstance(model, MeasureModel):
-                noise[:, k] = model.noise_at(points.U) / replications
-                continue
+        for k, measure in self.measure_models.items():
+            noise[:, k] = measure.noise_at(points.U) / replications
+        for k, model in self.mean_models.items():
             remote = model.posterior.prior.discrepancy_terms(distance * (k < self.n_outputs))[:, 1]
             noise[:, k] = (
                 model.task.is_noisy * model.noise(means[:, k]) / replications

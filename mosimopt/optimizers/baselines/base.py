@@ -18,7 +18,7 @@ from mosimopt.driver.starts import Startable
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class Replicating(Optimizer):
-    """An optimizer that judges each point by the mean, or another measure, of ``n_replications``."""
+    """An optimizer that judges each point by the mean or the measure of ``n_replications``."""
 
     n_replications: int = 1
 

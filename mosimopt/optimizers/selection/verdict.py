@@ -71,7 +71,7 @@ class Verdict:
         if self._n_unjudged:
             said.append(f"Designs whose calls kept failing are left out: {self._n_unjudged}.")
         return level, Guarantee(
-            target, " ".join(said + assumptions(names, e) + thin_outputs(names, e))
+            target, " ".join(said + assumptions(self._schema, e) + thin_outputs(names, e))
         )
 
     def p_nondominated(self, seed: int) -> Array:
