@@ -81,7 +81,7 @@ class Measured:
         low, high = level.ends(lambda values: self.measure._excess(draws, estimate, values))
         is_free = self.measure._is_distribution_free
         sides = np.array([[[-low]], [[high]]])
-        fall, rise = np.where(np.isfinite(sides), sides, [own.fall, own.rise])
+        fall, rise = np.where(np.isfinite(sides), sides, [own.fall, own.rise]) * (not is_free)
         floor, ceiling = np.isfinite(sides) | is_free
         return replace(
             own,

@@ -196,7 +196,7 @@ def test_new_weights_need_a_warm_start_and_other_scenarios_are_refused(study):
     result, journal = study
     reweighted = problem(scenarios=[row | {"weight": row["demand"] // 6} for row in ROWS])
     search = AdaptiveParetoSearch(max_evals=10, n_solutions=3, random_state=0)
-    with pytest.raises(ValueError, match="differ in scenarios.*warm_start"):
+    with pytest.raises(ValueError, match=r"differ in scenarios.*warm_start"):
         search.fit(reweighted, journal=journal)
     again = search.set_params(warm_start=journal).fit(reweighted).result_
     assert again.X[0]["stock"] > 5

@@ -128,7 +128,7 @@ def test_a_journal_is_searched_again_under_another_measure(study, tmp_path):
         assert len(calls) == 10 and len(result.observations) == len(read_journal(journal)) == 210
         assert read_result(journal).to_frame().equals(result.to_frame())
     assert result.X[0]["haste"] > 0.7
-    with pytest.raises(ValueError, match="210 calls .* no value for 'peak'"):
+    with pytest.raises(ValueError, match=r"210 calls .* no value for 'peak'"):
         search.fit(problem(["m"], outputs={"m": Std("peak")}), journal=journal)
 
 
@@ -190,7 +190,7 @@ def test_confirm_gives_every_measure_and_its_difference():
     ids=lambda optimizer: type(optimizer).__name__,
 )
 def test_optimizers_that_replicate_use_the_measure_of_the_sample(optimizer):
-    with pytest.raises(ValueError, match="at least 10 calls to settle 'bad_day'.*n_replications"):
+    with pytest.raises(ValueError, match=r"at least 10 calls to settle 'bad_day'.*n_replications"):
         optimizer.fit(problem(simulator=never))
     optimizer = optimizer._copy(n_replications=20, max_evals=300, random_state=0)
     result = optimizer.fit(problem(["bad_day", "spread", "each"])).result_
@@ -253,13 +253,13 @@ def test_a_scorer_measures_the_truth_afresh():
 def test_a_tail_that_the_budget_cannot_settle_is_refused_before_any_call(study):
     rare = problem(simulator=never, outputs={"bad_day": Quantile("wait", 0.999)})
     x = {"size": 0, "haste": 0}
-    with pytest.raises(ValueError, match="at least 2,995 calls to settle 'bad_day'.* allows 200"):
+    with pytest.raises(ValueError, match=r"at least 2,995 calls to settle 'bad_day'.* allows 200"):
         AdaptiveParetoSearch(max_evals=200).fit(rare)
     with pytest.raises(ValueError, match="at least 1,000 calls to settle 'bad_day'"):
         confirm(x, rare, 200)
     with pytest.raises(ValueError, match=r"at least 5,\d{3} calls to settle 'bad_day'"):
         decide(study[0], rare, limits={"bad_day": 3}, max_evals=200)
-    with pytest.warns(ConfidenceWarning, match="too few to bound 'bad_day'.* at least 36"):
+    with pytest.warns(ConfidenceWarning, match=r"too few to bound 'bad_day'.* at least 36"):
         result = confirm(x, problem(outputs={"bad_day": OUTPUTS["bad_day"]}), 20, random_state=0)
     assert result.interval()[1][0, 0] == np.inf
 
@@ -268,7 +268,7 @@ def test_faults_that_only_calls_can_show_are_named():
     search = AdaptiveParetoSearch(max_evals=100, random_state=0)
     with pytest.raises(SimulationError, match=r"left \['wiat'\] unset"):
         search.fit(problem(outputs={"bad_day": Quantile("wiat", 0.9)}))
-    with pytest.raises(ValueError, match="denominator of 'each'.*'served' was 0 in the 10 calls"):
+    with pytest.raises(ValueError, match=r"denominator of 'each'.*'served' was 0 in the 10 calls"):
         search.fit(problem(["each"], simulator=lambda x, rng: {"wait": rng.random(), "served": 0}))
     clashing = problem(simulator=lambda x, rng: desk(x, rng) | {"bad_day": -1})
     with pytest.warns(DataWarning, match=r"returns \['bad_day'\], which outputs declares"):
