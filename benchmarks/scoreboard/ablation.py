@@ -26,6 +26,8 @@ BUDGET, N_SEEDS = 400, 6
 BUDGETS = {"cliff": 1000, "osy": 60, "ctp2": 60, "mw3": 60}
 #: Parts are kept or dropped by these runs, so their seeds are not the scoreboard's.
 FIRST_SEED = 2000
+#: A run with nothing feasible, or with a solution over a cliff, counts as this error.
+LARGEST_ERROR = 10
 WHOLE = "nothing"
 MODELS, SEARCH = "mosimopt.models.", "mosimopt.optimizers.adaptive."
 DISCREPANCY_TERMS = GaussianProcess.discrepancy_terms
@@ -113,6 +115,7 @@ def run(off: str, name: str, seed: int, budget: int) -> dict[str, Any]:
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
     """Return for each part the error without it over that with it, and both sets of rates."""
     columns = {"error": gmean, "coverage": "mean", "feasible": "mean"}
+    runs = runs.assign(error=runs["error"].clip(upper=LARGEST_ERROR))
     cells = runs.groupby(["off", "case"], sort=False).agg(columns)
     rows = {}
     for off in runs["off"][runs["off"] != WHOLE].unique():

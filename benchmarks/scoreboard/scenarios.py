@@ -72,7 +72,10 @@ def run(case: str, method: str, budget: int, seed: int) -> dict[str, Any]:
 
 
 def summarise(runs: pd.DataFrame) -> pd.DataFrame:
-    """Return the sampled errors, and the calls with which sweeps reach them, by interpolation."""
+    """Return the sampled errors, and the calls with which sweeps reach them, by interpolation.
+
+    Those are infinite where no sweeps did.
+    """
     cells = runs.groupby(["case", "method", "budget"]).agg({"error": gmean, "coverage": "mean"})
     table = cells.xs("sampled", level="method").copy()
     for (case, budget), error in table["error"].items():

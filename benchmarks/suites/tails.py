@@ -15,6 +15,7 @@ from scipy import stats
 from benchmarks.suites.base import front_of, grid, scattered
 from benchmarks.suites.outside_models import PROBLEMS
 from mosimopt.core.draws import Draws
+from mosimopt.core.estimates import weighted
 from mosimopt.outputs import CVaR, Probability, Quantile, Std
 from mosimopt.problems import SimulationProblem
 
@@ -59,7 +60,7 @@ class Measured(SimulationProblem):
         more = [(row,) for row in schema.scenarios.rows] if schema.scenarios else [()] * size
         calls = [self.simulator(x, rng, *scenario) for scenario in more]
         values = {name: np.array([call[name] for call in calls], float) for name in calls[0]}
-        draws = schema.weighted(Draws(values, np.arange(len(more)) * bool(schema.scenarios)))
+        draws = weighted(schema, Draws(values, np.arange(len(more)) * bool(schema.scenarios)))
         return {
             name: np.quantile(values[measure.name], measure.level)  # interpolated, as users do
             if isinstance(measure := schema.measure(name), Quantile)

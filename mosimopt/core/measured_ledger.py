@@ -7,6 +7,7 @@ import numpy as np
 
 from mosimopt.core.calls import Others
 from mosimopt.core.draws import Draws
+from mosimopt.core.estimates import estimate
 from mosimopt.core.ledger import OK, Ledger
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
@@ -69,7 +70,7 @@ class MeasuredLedger(Ledger):
             if point in self._calls:
                 draws = self.draws(point)
                 for name, both in found.items():
-                    both[row] = self._schema.estimate(name, draws)
+                    both[row] = estimate(self._schema, name, draws)
         return found
 
     def other_estimates(self, ids: Array) -> dict[str, Array]:

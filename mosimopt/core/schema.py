@@ -13,9 +13,9 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.draws import Draws
 from mosimopt.core.formulas import Formula
+from mosimopt.core.frames import design_frame
 from mosimopt.core.limits import Limit
 from mosimopt.core.measures.base import Mean, Measure
-from mosimopt.core.names import unused
 from mosimopt.core.numbers import capped
 from mosimopt.core.output import Output
 from mosimopt.core.rules.parsing import parse
@@ -23,8 +23,6 @@ from mosimopt.core.scenarios import Scenarios
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.core.variables import read_variables
-
-_WITH_BLANKS = {"integer": "Int64", "binary": "boolean"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -242,25 +240,6 @@ class Schema:
                     "pymoo algorithm through PymooOptimizer with n_replications."
                 )
 
-    def weighted(self, draws: Draws) -> Draws:
-        """Return one design's calls with the weights of their scenarios."""
-        weights = None if self.scenarios is None else self.scenarios.weights_of(draws.scenario)
-        return replace(draws, given_weights=weights, is_whole=self.deterministic)
-
-    def estimate(self, name: str, calls: Draws) -> tuple[float, float]:
-        """Return a measure of one design's calls and a rough standard error, or NaN if too few."""
-        measure, n_scenarios = self.measure(name), self.n_scenarios
-        draws = self.weighted(calls).having(measure._sources)
-        n_seen = len(np.unique(draws.scenario)) if self.scenarios else min(len(draws), 1)
-        if self.deterministic:
-            return (measure._estimate(draws), 0.0) if n_seen == n_scenarios else (np.nan, np.nan)
-        is_short = n_seen < n_scenarios if measure._is_by_scenario else not draws.weights.sum() > 0
-        if is_short or len(calls) < measure._least_calls(n_scenarios):
-            return np.nan, np.nan
-        weights = 1 / len(draws) if measure._is_by_scenario else draws.weights
-        variance = np.sum((weights * measure._influence(draws)) ** 2) * len(draws)
-        return measure._estimate(draws), np.sqrt(variance / (len(draws) - 1 or np.nan))
-
     def with_limits_on(self, limits: Iterable[Limit]) -> "Schema":
         """Return the schema with any other outputs that these limits name as further outputs."""
         more = [limit for limit in limits if limit.column >= len(self.outputs)]
@@ -316,18 +295,7 @@ class Schema:
 
     def frame(self, codes: Array, outputs: Array, extra: Iterable[tuple[str, Any]]) -> pd.DataFrame:
         """Tabulate points, their outputs and more. A repeated name gains an underscore."""
-        columns: list[tuple[Any, Any]] = []
-        for i, v in enumerate(self.space.variables):
-            if v.kind == "real":
-                columns.append((v.name, codes[:, i]))
-            else:
-                kind = object if v.kind == "choice" else _WITH_BLANKS[v.kind] if v.when else None
-                columns.append((v.name, pd.Series(v.values(codes[:, i]), dtype=kind)))
-        columns += [*zip(self.outputs, outputs.T, strict=True), *extra]
-        table: dict[Any, Any] = {}
-        for name, column in columns:
-            table[unused(name, table)] = column
-        return pd.DataFrame(table)
+        return design_frame(self.space, codes, [*zip(self.outputs, outputs.T, strict=True), *extra])
 
 
 def unwrapped(problem: Problem) -> Problem:

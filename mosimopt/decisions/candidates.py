@@ -10,6 +10,7 @@ import pandas as pd
 
 from mosimopt.core.calls import Prior
 from mosimopt.core.draws import Draws
+from mosimopt.core.estimates import estimate
 from mosimopt.core.ledger import row_keys
 from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
@@ -104,7 +105,7 @@ class Candidates:
         """Put in each measure where a design has enough calls for it."""
         for row in np.unique(self.owner[self.owner >= 0]).tolist():
             own = draws[self.owner == row]
-            mean, se = np.transpose([schema.estimate(name, own) for name in schema.outputs])
+            mean, se = np.transpose([estimate(schema, name, own) for name in schema.outputs])
             guess.mean[row] = (
                 mean if schema.deterministic else np.where(np.isnan(mean), guess.mean[row], mean)
             )

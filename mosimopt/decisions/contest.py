@@ -1,31 +1,27 @@
 """The sequential procedure behind ``decide``. ``proofs`` has its promise, ``outlook`` its aim."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from mosimopt.core.draws import Draws
 from mosimopt.core.evidence import Difference
-from mosimopt.core.measures.of_tails import CONSTANT_SHARE
-from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
-from mosimopt.decisions.candidates import Candidates, Guess
+from mosimopt.decisions.candidates import Guess
 from mosimopt.decisions.history import History
-from mosimopt.decisions.measuring import N_SWEEPS, Measuring, per_call_values
+from mosimopt.decisions.measuring import Measuring, per_call_values
 from mosimopt.decisions.outlook import Outlook, updated
 from mosimopt.decisions.pairing import Rounds, as_estimates
-from mosimopt.decisions.pilots import N_PILOTS, PILOT_CALLS, pilots
-from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs, share_of
+from mosimopt.decisions.pilots import PILOT_CALLS, pilots
+from mosimopt.decisions.proofs import ANYTIME_SCALE, LEAST_CALLS, LIMIT_SHARE, Proofs
+from mosimopt.decisions.question import Question, calls_to_prove, n_pairs
 from mosimopt.decisions.statements import promise, refusal, unfinished
-from mosimopt.driver.needs import calls_to_meet, least_calls
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.bounds import with_evidence
 from mosimopt.results.observations import NamedCalls, Observations
-from mosimopt.results.preference import NO_KNEE, Preference, Scale
-from mosimopt.statistics.betting import calls_to_win
-from mosimopt.statistics.intervals import USUAL_ALPHA
+from mosimopt.results.preference import NO_KNEE, Scale
 from mosimopt.statistics.sample import Sample
 
 #: A round has so many calls, or this share of those that its contender has had.
@@ -37,23 +33,8 @@ _LEAST_GAIN, _LEAST_CHANCE = 0.003, 0.03
 #: Until one design is proved, a contender may count on only this share of the remaining calls. Its
 #: failure costs the loss of the best design that is this likely to be proved, and this much more.
 _FIRST_HORIZON, _SAFE_CHANCE, _SETBACK = 0.6, 0.9, 0.05
-#: The comparison with a baseline has a pair of calls for so many of the budget, within these ends.
-_CALLS_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS = 10, 5, 50
 #: Each design has a range of streams of this size.
 _STREAMS_A_DESIGN, _N_STREAMS = 2**28, 2**62
-
-
-@dataclass(frozen=True, eq=False)
-class Question:
-    """What ``decide`` was asked. ``schema`` has as outputs any others that the limits name."""
-
-    schema: Schema
-    candidates: Candidates
-    history: History
-    preference: Preference
-    baseline: Array | None
-    confidence: float
-    generation: int
 
 
 class Contest(Search):
@@ -78,11 +59,11 @@ class Contest(Search):
         self._first_stream = self.candidates.fingerprint * _STREAMS_A_DESIGN
         self._n_pairs = 0
         if question.baseline is not None:
-            self._n_pairs = _n_pairs(self.schema, self.remaining)
+            self._n_pairs = n_pairs(self.schema, self.remaining)
         self._rows = np.empty(0, dtype=int)
         self._is_drawn: Array | None = None
         # Fewer calls say nothing of a measure, and would only mislead the choice of contenders.
-        self._n_first = max((n for _, n in _calls_to_prove(question)), default=0)
+        self._n_first = max((n for _, n in calls_to_prove(question)), default=0)
         self._difference: Difference | None = None
         self._has_begun = self._is_pairing = self._has_stopped = False
         self.proofs: Proofs
@@ -335,51 +316,3 @@ class Contest(Search):
 
     def why_empty(self, answer: Answer) -> str | None:
         return str((self.details(answer) if self._has_begun else answer).guarantee)
-
-
-def least_evals(question: Question) -> int:
-    """Return the smallest budget that can pay for a pilot, one proof and the comparison."""
-    if question.schema.deterministic:
-        return (1 + (question.baseline is not None)) * question.schema.n_scenarios
-    return N_PILOTS * PILOT_CALLS + LEAST_CALLS + 2 * _LEAST_PAIRS * (question.baseline is not None)
-
-
-def _n_pairs(schema: Schema, budget: float) -> int:
-    """Return the size of the comparison with a baseline. A measure may need a larger one."""
-    usual = np.clip(budget // _CALLS_A_PAIR, _LEAST_PAIRS, _MOST_PAIRS)
-    rarities = (schema.measure(name)._rarity(None) for name in schema.outputs)
-    wanted = max(2 * calls_to_meet(min(rarities), 1 - USUAL_ALPHA), 2 * schema.n_scenarios)
-    least = max(n for _, n in least_calls(schema))
-    return int(max(usual, min(wanted, 2 * budget // _CALLS_A_PAIR), least))
-
-
-def _calls_to_prove(question: Question) -> list[tuple[str, int]]:
-    """Return the fewest calls at one design with which each measure could be settled."""
-    schema, alpha = question.schema, LIMIT_SHARE * (1 - question.confidence) * share_of(np.array(0))
-    if schema.deterministic:
-        return []
-    needs = [
-        (name, n * (N_SWEEPS if schema.measures[name]._is_by_scenario else 2))
-        for name, n in least_calls(schema)
-        if name in schema.measures
-    ]
-    for limit in question.preference.limits:
-        if (measure := schema.measures.get(limit.output)) is not None:
-            share = 1.0 if measure._is_distribution_free else CONSTANT_SHARE
-            needs.append((limit.output, calls_to_win(measure._rarity(limit), share * float(alpha))))
-    return needs
-
-
-def measures_needs(question: Question) -> list[tuple[str, int]]:
-    """Return the smallest budget with which each measure could be settled."""
-    return [(name, _budget_for(n, question)) for name, n in _calls_to_prove(question)]
-
-
-def _budget_for(n_calls: int, question: Question) -> int:
-    """Return the smallest budget that leaves this many calls beside the comparison."""
-    budget = n_calls
-    while question.baseline is not None:
-        if budget >= (needed := n_calls + 2 * _n_pairs(question.schema, budget)):
-            break
-        budget = needed
-    return budget

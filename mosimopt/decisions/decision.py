@@ -14,10 +14,11 @@ from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Context, Search
 from mosimopt.core.types import Array, RandomState
 from mosimopt.decisions.candidates import read_candidates, source_table
-from mosimopt.decisions.contest import Contest, Question, least_evals, measures_needs
+from mosimopt.decisions.contest import Contest
 from mosimopt.decisions.exact import ExactContest, check_against
 from mosimopt.decisions.history import History
 from mosimopt.decisions.pairing import read_baseline
+from mosimopt.decisions.question import Question, least_evals, measures_needs
 from mosimopt.driver.abilities import Abilities
 from mosimopt.driver.needs import check_calls
 from mosimopt.driver.optimizer import Optimizer

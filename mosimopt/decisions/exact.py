@@ -14,8 +14,8 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.search import Answer, Context, Guarantee, Reply, Request, Search
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
-from mosimopt.decisions.contest import Question
 from mosimopt.decisions.history import History
+from mosimopt.decisions.question import Question
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.preference import NO_KNEE, Scale
 from mosimopt.results.result import Result

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosimopt.core.draws import Draws
+from mosimopt.core.estimates import weighted
 from mosimopt.core.evidence import Evidence
 from mosimopt.core.limits import Limit
 from mosimopt.core.measures.base import Interval, Mean
@@ -62,7 +63,7 @@ class Measuring:
                 )
                 cell = Measured(
                     measure,
-                    taken if is_apart else schema.weighted(taken),
+                    taken if is_apart else weighted(schema, taken),
                     {name: self._declared(name) for name in measure._sources},
                     {name: events.get((row, name), (0.0, 0.0)) for name in measure._sources},
                     schema.n_scenarios,

@@ -11,6 +11,7 @@ from pymoo.core.problem import Problem
 
 from mosimopt.core.dominance import is_feasible
 from mosimopt.core.draws import Draws
+from mosimopt.core.estimates import estimate
 from mosimopt.core.schema import read_schema
 from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import Array, RandomState
@@ -137,7 +138,7 @@ class Judge:
             draws = (
                 Draws.of(names, own[:, :-1], np.nan_to_num(own[:, -1]).astype(int)) for own in calls
             )
-            outputs = [[schema.estimate(name, own)[0] for name in schema.outputs] for own in draws]
+            outputs = [[estimate(schema, name, own)[0] for name in schema.outputs] for own in draws]
             return schema.values_of(np.array(outputs))
 
         whole = of(calls)

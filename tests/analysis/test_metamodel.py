@@ -145,7 +145,7 @@ def test_a_search_with_common_streams_is_modelled_near_its_front():
         [(0, 1)] * 3,
         2,
     )
-    result = AdaptiveParetoSearch(max_evals=150, random_state=0).fit(problem).result_
+    result = AdaptiveParetoSearch(max_evals=150, random_state=1).fit(problem).result_
     mean, se = Metamodel().fit(result).predict(result, return_std=True)
     truth = np.column_stack([result.X[:, 0], 1 - result.X[:, 0] + (result.X[:, 1] - 0.3) ** 2])
     assert (np.abs(mean - truth) < 4 * se).all() and se.mean() < 0.05

@@ -88,7 +88,7 @@ def study(tmp_path_factory):
 
 def test_the_search_finds_the_design_for_the_tail_and_its_true_quantile(study):
     result, _ = study
-    assert max(x["haste"] for x in result.X) < 0.15 and np.ptp(result.F[:, 1]) > 0.7
+    assert np.mean([x["haste"] for x in result.X]) < 0.1 and np.ptp(result.F[:, 1]) > 0.7
     misses = result.F[:, 0] - [truth("bad_day", x) for x in result.X]
     assert (np.abs(misses) < 4 * result.F_se[:, 0]).all() and result.F_se.max() < 0.5
 

@@ -8,6 +8,8 @@ from mosimopt.core.names import counted
 from mosimopt.core.warn import Notice
 from mosimopt.exceptions import ConfidenceWarning, DataWarning, SimulationWarning
 from mosimopt.models.diagnostics import rests_on_extremes, spans_magnitudes, without_events
+from mosimopt.models.mean import MeanModel
+from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Observations
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.surrogate import Surrogate
@@ -18,6 +20,8 @@ from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
 _HUGE = 100.0
 #: The test for a signal is made only once here, so it asks for less than during the search.
 _LEAST_GAIN = 4
+#: Estimates that vary by less than this proportion of a call's noise are all alike.
+_LEAST_SIGNAL = 0.05
 #: Nobody expects a search to notice events that are rarer than this.
 _RARE = 0.01
 
@@ -28,7 +32,7 @@ def complaints(outputs: Outputs, surrogate: Surrogate | None) -> Iterator[Notice
     yield from ((message, DataWarning) for message in _calls_left_out(outputs))
     if len(data.U) < 2:  # with every variable fixed there is no signal to find
         return
-    silent = [k for k in models if k < outputs.n_obj and not models[k].has_signal(_LEAST_GAIN)]
+    silent = [k for k in models if k < outputs.n_obj and _is_silent(models[k])]
     if 0 < 3 * data.n.sum() < data.failures.sum() and (silent or not models):
         yield (
             f"Only {data.n.sum():,} of {counted(data.n_calls, 'simulator call')} gave values, at "
@@ -47,6 +51,16 @@ def complaints(outputs: Outputs, surrogate: Surrogate | None) -> Iterator[Notice
             f"{cause}",
             ConfidenceWarning,
         )
+
+
+def _is_silent(model: MeanModel | MeasureModel) -> bool:
+    """Common streams can leave so little noise that a flat model passes the test for a signal."""
+    if not model.has_signal(_LEAST_GAIN):
+        return True
+    if isinstance(model, MeasureModel) or not model.task.is_noisy:
+        return False
+    means = model.link.mean(model.predict(model.task.calls.U).mean)
+    return bool(means.var() < _LEAST_SIGNAL**2 * np.median(model.raw_noise(means)))
 
 
 def _why_silent(outputs: Outputs, k: int) -> str:

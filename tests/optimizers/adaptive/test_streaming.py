@@ -44,10 +44,14 @@ def test_with_many_workers_it_is_about_as_good_as_in_batches():
     assert np.mean(np.abs(result.F - PROBLEM.expected(result.X)) <= 3 * result.F_se) > 0.8
 
 
-def test_slow_calls_count_in_the_answer_although_they_come_last():
-    """A call with a long wait takes long. Without those, the wait would look half as long."""
+def test_slow_calls_count_in_the_answer_although_they_come_last(monkeypatch):
+    """A call with a long wait takes long. Without those, the wait would look half as long.
+
+    Designs on one stream have their long waits independently, so only the timing is on trial.
+    """
+    monkeypatch.setattr("time.process_time", lambda: 0.0)  # or the machine's speed sets the order
     problem = SimulationProblem(
-        lambda x, rng: [x[0] + 5 * (rng.random() < 0.3), -x[0]], [(0, 1)], 2
+        lambda x, rng: [x[0] + 5 * ((rng.random() + 1e6 * x[0]) % 1 < 0.3), -x[0]], [(0, 1)], 2
     )
     result, _ = on_a_virtual_clock(
         search(max_evals=400), problem, 200, lambda Y, rng: 1 + 1e4 * (Y[:, 0] > 2)

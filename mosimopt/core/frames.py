@@ -1,0 +1,28 @@
+"""Designs as the rows of a DataFrame."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import pandas as pd
+
+from mosimopt.core.names import unused
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+
+_WITH_BLANKS = {"integer": "Int64", "binary": "boolean"}
+
+
+def design_frame(space: Space, codes: Array, extra: Iterable[tuple[str, Any]]) -> pd.DataFrame:
+    """Tabulate designs and further columns. A repeated name gains an underscore."""
+    columns: list[tuple[Any, Any]] = []
+    for i, v in enumerate(space.variables):
+        if v.kind == "real":
+            columns.append((v.name, codes[:, i]))
+        else:
+            kind = object if v.kind == "choice" else _WITH_BLANKS[v.kind] if v.when else None
+            columns.append((v.name, pd.Series(v.values(codes[:, i]), dtype=kind)))
+    columns += extra
+    table: dict[Any, Any] = {}
+    for name, column in columns:
+        table[unused(name, table)] = column
+    return pd.DataFrame(table)
