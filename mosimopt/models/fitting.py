@@ -150,7 +150,9 @@ class _Anchored:
 
     def untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
         task, anchor = self.task, self.anchor[: self.task.n_tuned]
-        function = VarianceFunction.over(link, anchor, task.is_noisy & (IS_FLAT | self.is_held_out))
+        function = VarianceFunction.over(
+            link, anchor, task.calls.values, task.is_noisy & (IS_FLAT | self.is_held_out)
+        )
         latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))

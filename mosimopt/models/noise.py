@@ -9,6 +9,7 @@ from mosimopt.models.link import Link
 
 #: Marks the term that is constant on the latent scale.
 IS_FLAT = np.array([False, False, False, True])
+_QUARTILES = (0.25, 0.75)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,8 +19,9 @@ class VarianceFunction:
     On the output's own scale they are ``room``, ``room (mean - low)**2``, ``room (high - mean)**2``
     and ``slope**2``. Together they hold the quadratic variance functions (Morris 1982): constant,
     Poisson, binomial and multiplicative noise. Each is divided by its ``usual`` size.
-    ``low`` and ``high`` are the ends of the link's range, or else those of the means. Ends that hug
-    the means of a flat function would let a design's own loss pass for its larger noise.
+    ``low`` and ``high`` are the ends of the link's range, or else they span the means and the
+    middle half of the values. Ends that hug the means of a flat function would let a design's own
+    loss pass for its larger noise.
     """
 
     link: Link
@@ -28,10 +30,11 @@ class VarianceFunction:
     usual: Array
 
     @classmethod
-    def over(cls, link: Link, means: Array, is_learned: Array) -> "VarianceFunction":
+    def over(cls, link: Link, means: Array, values: Array, is_learned: Array) -> "VarianceFunction":
         """Return the function for designs with these means. Terms not learned are 0."""
         ends = np.array([link.low, link.high])
-        low, high = np.where(np.isfinite(ends), ends, [means.min(), means.max()])
+        spanned = np.r_[means, np.quantile(values, _QUARTILES)]
+        low, high = np.where(np.isfinite(ends), ends, [spanned.min(), spanned.max()])
         unscaled = cls(link, low, high, np.ones(1))
         usual = np.mean(unscaled.terms(np.unique(means)), axis=0)
         return replace(unscaled, usual=np.where(is_learned & (usual > TINY), usual, np.inf))
