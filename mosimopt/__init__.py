@@ -3,7 +3,6 @@
 from mosimopt import exceptions as exceptions
 from mosimopt import outputs as outputs
 from mosimopt.analysis.metamodel import Metamodel
-from mosimopt.analysis.reopening import read_result
 from mosimopt.comparison.runner import compare
 from mosimopt.decisions.confirmation import confirm
 from mosimopt.decisions.decision import decide
@@ -21,6 +20,8 @@ from mosimopt.optimizers.selection.mmoba import MMOBA
 from mosimopt.optimizers.selection.mocba import MOCBA
 from mosimopt.optimizers.trust_region.saa import SAATrustRegion
 from mosimopt.results.result import Result
+from mosimopt.sheets.reading import read_result
+from mosimopt.sheets.suggestion import suggest
 from mosimopt.storage.reading import read_journal
 
 __all__ = [
@@ -44,4 +45,5 @@ __all__ = [
     "decide",
     "read_journal",
     "read_result",
+    "suggest",
 ]

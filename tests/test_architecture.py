@@ -21,9 +21,10 @@ MAY_IMPORT = {
     "optimizers": DRIVER | {"models"},
     "decisions": DRIVER | {"models", "optimizers"},
     "analysis": DRIVER | {"models", "decisions"},
+    "sheets": DRIVER | {"models", "optimizers", "analysis"},
     "metrics": DRIVER | {"problems", "decisions", "optimizers"},
     "comparison": DRIVER | {"metrics"},
-    "plotting": DRIVER | {"problems", "metrics", "comparison", "analysis"},
+    "plotting": DRIVER | {"problems", "metrics", "comparison", "analysis", "sheets"},
 }
 FILES = {
     ".".join(file.relative_to(PACKAGE.parent).with_suffix("").parts).removesuffix(".__init__"): file

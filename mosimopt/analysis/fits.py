@@ -95,7 +95,10 @@ def fit_output(study: Study, name: str) -> Fit:
     ((low,), (high,)) = description.given(values[:, None]).ends
     ends = float(low), float(high)
     counts, seeds = calls.counts[rows], calls.seeds[rows]
-    data = observations_of(space, X, values, counts, seeds, description.declared)
+    outputs, se = study.schema.outputs, None
+    if calls.se is not None and name in outputs:
+        se = calls.se[rows, outputs.index(name)]
+    data = observations_of(space, X, values, counts, seeds, description.declared, se)
     if least == greatest and study.schema.measure(name)._is_mean:
         ((value, se),) = allowing_for_events(np.array([[least, 0.0]]), np.array(data.n_streams))
         return Level(value, se, 1.0, ends)

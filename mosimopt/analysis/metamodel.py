@@ -49,7 +49,8 @@ class Metamodel(BaseEstimator):
         The designs that ``importances_`` describes: all valid ones, or those in the box that the
         solutions span. ``"auto"`` takes all, unless the data only tell of those near the front.
     outputs : str, list of str or None, default=None
-        The outputs to model. The default is all that were kept.
+        The outputs to model. The default is all that were kept, without a table's counters such
+        as ``trial_index``.
     random_state : int, Generator or None, default=0
         Fixes the draws behind the importances.
 
@@ -143,6 +144,8 @@ class Metamodel(BaseEstimator):
         names, n_var = list(study.values), study.schema.space.n_var
         if self.outputs is not None:
             names = [names[k] for k in positions(self.outputs, names, "outputs")]
+        else:
+            names = [name for name in names if name not in study.counters]
         if len(names) > MAX_OUTPUTS:
             raise ValueError(
                 f"Metamodel takes at most {MAX_OUTPUTS} outputs, but there are {len(names)}. Name "
@@ -240,7 +243,7 @@ class Metamodel(BaseEstimator):
         """
         check_is_fitted(self, "outputs_")
         BOOLEAN.check("return_std", return_std)
-        points = valid_designs(X, self._space.without_rules(), "X")
+        points = valid_designs(X, self._space.without_rules(), "X", each_row=True)
         for marked, words in (
             (~self._space.is_valid(points), "break a rule of the problem"),
             (self._is_far(points), "lie far from every simulated design"),

@@ -1,5 +1,6 @@
 """The result in a journal."""
 
+import json
 import os
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from mosimopt.core.measured_ledger import ledger_for
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.search import Answer
+from mosimopt.core.space import DesignSpace
 from mosimopt.core.types import TINY, Array
 from mosimopt.decisions.modelled import modelled_outputs, needs_model
 from mosimopt.driver.completion import completed_answer
@@ -20,7 +22,7 @@ from mosimopt.models.geometry import cover
 from mosimopt.results.observations import Observations
 from mosimopt.results.result import Result
 from mosimopt.storage.answers import read_answer
-from mosimopt.storage.description import stored_schema
+from mosimopt.storage.description import describe_problem, stored_schema
 from mosimopt.storage.journal_format import read_contents
 from mosimopt.storage.layout import stored_calls
 from mosimopt.storage.prior import as_prior
@@ -41,37 +43,11 @@ _PICKED = (
 )
 
 
-def read_result(path: str | os.PathLike[str]) -> Result:
-    """Read the result of a finished, stopped or running study from its journal.
-
-    It needs neither the simulator nor a pickle, and changes nothing in the file.
-
-    Parameters
-    ----------
-    path : str or path
-        A file written by ``fit(problem, journal=path)``.
-
-    Returns
-    -------
-    Result
-        That of the last search in the file, or if there was none, of the last ``confirm`` or
-        ``decide``. Its ``history`` is thinned, and ``observations`` has the calls of all such fits.
-        An option that is not a string, a number or ``None`` appears as its name. If the run stored
-        no answer, the result has the best of the simulated designs, and says so.
-
-    Examples
-    --------
-    >>> import os, tempfile
-    >>> from mosimopt import RandomSearch, read_result
-    >>> from mosimopt.problems import FonsecaFleming
-    >>> path = os.path.join(tempfile.mkdtemp(), "run.db")
-    >>> first = RandomSearch(max_evals=50).fit(FonsecaFleming(), journal=path).result_
-    >>> bool((read_result(path).F == first.F).all())
-    True
-    """
+def journal_result(path: str | os.PathLike[str], given: Schema | None = None) -> Result:
+    """Return the result of a journal's last study, which was of the problem ``given`` if any is."""
     contents = read_contents(path)
     header = _last_study(contents)
-    schema = stored_schema(contents.problem if header is None else header.problem)
+    schema = given or stored_schema(contents.problem if header is None else header.problem)
     purposes = (
         (None, "search") if header is None or header.purpose == "search" else (header.purpose,)
     )
@@ -112,6 +88,14 @@ def read_result(path: str | os.PathLike[str]) -> Result:
     return Result(
         schema, answer, **counts, stop_reason=reason, history=history, observations=observations
     )
+
+
+def is_of_problem(path: str | os.PathLike[str], schema: Schema) -> bool:
+    """Whether a journal's last study was of a problem with this outline."""
+    contents = read_contents(path)
+    stored = contents.problem if (header := _last_study(contents)) is None else header.problem
+    described = json.loads(json.dumps(describe_problem(schema, stored["name"])))
+    return not isinstance(schema.space, DesignSpace) and bool(described == stored)
 
 
 def _last_study(contents: Contents) -> Header | None:

@@ -1,31 +1,38 @@
 """The calls behind a metamodel, from a result, a journal or a table."""
 
-import os
-from dataclasses import dataclass, replace
+import re
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pymoo.core.problem import Problem
 
-from mosimopt.analysis.reopening import read_result
+from mosimopt.analysis.reopening import journal_result
 from mosimopt.core.calls import Prior
 from mosimopt.core.dominance import best_rows
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.types import Array
 from mosimopt.results.designs import valid_designs
 from mosimopt.results.result import Result, result_of
-from mosimopt.storage.prior import read_with_others
+from mosimopt.storage.prior import prior_of, read_earlier
 from mosimopt.tables.files import is_journal
+from mosimopt.tables.sources import is_table
+from mosimopt.tables.words import spaced
 
 #: Columns of the library's own tables that are no outputs.
 _BOOKKEEPING = ("seconds", "call_id", "p_nondominated", "feasibility_in_doubt", "n_failed")
+_COUNTER = re.compile(
+    r"((run|trial|row|rep|replication|batch|round|scenario|experiment) ?)?(index|id|no|nr|number)?"
+)
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """``values`` has each output in the user's signs, a row for each of ``calls``, or NaN.
 
-    ``front`` has the best designs. ``result`` is ``None`` for a table.
+    ``front`` has the best designs. For a table, ``result`` is ``None``, ``table`` has its calls
+    with the problem's own outline, and ``counters`` names the columns that only number its rows.
     """
 
     schema: Schema
@@ -33,49 +40,77 @@ class Study:
     values: dict[str, Array]
     front: Array
     result: Result | None
+    table: tuple[pd.DataFrame, Schema] | None = None
+    counters: frozenset[str] = field(default_factory=frozenset)
 
 
-def as_result(source: Any) -> Result:
-    """Return the result of a fitted optimizer, a journal or a metamodel, or the result itself."""
-    if isinstance(study := getattr(source, "__dict__", {}).get("_study"), Study):
-        if study.result is None:
-            raise ValueError("This needs a run's result, but the model is of a table.")
-        return study.result
-    return read_result(source) if isinstance(source, str | os.PathLike) else result_of(source)
+def study_of(source: Any) -> Study | None:
+    """Return the study of a fitted metamodel, and ``None`` for anything else."""
+    study = getattr(source, "__dict__", {}).get("_study")
+    return study if isinstance(study, Study) else None
 
 
 def read_study(source: Any, problem: Problem | None) -> Study:
     """Read the calls, with as much of the problem as is known."""
-    is_path = isinstance(source, str | os.PathLike)
-    is_table = isinstance(source, pd.DataFrame) or (is_path and not is_journal(source))
-    result = None if is_table else as_result(source)
+    if (earlier_study := study_of(source)) is not None and earlier_study.result is not None:
+        source = earlier_study.result
+    result = None
+    if not is_table(source):
+        result = journal_result(source) if is_journal(source) else result_of(source)
     if problem is not None:
-        schema = read_schema(problem)
+        whole = read_schema(problem)
     elif result is not None:
-        schema = result._whole_schema or result._schema
+        whole = result._whole_schema or result._schema
     else:
         raise ValueError(
             "A table does not say which columns are variables. Pass the problem too, as in "
             "Metamodel().fit(table, problem)."
         )
-    schema = replace(schema, space=schema.space.domain).with_stated_rules()
+    schema = replace(whole, space=whole.space.domain).with_stated_rules()
     if result is not None and result.observations is None:
         raise ValueError("This result has no observations to model. Pass the optimizer's result_.")
     # Calls that a rule now forbids still tell of the outputs.
     lenient = replace(schema, space=schema.space.without_rules())
-    calls, others = read_with_others(source if result is None else result, lenient, "source")
+    given = source if result is None else result
+    earlier = read_earlier(given, lenient, "source", others=None, for_models=True)
+    calls, is_typed = prior_of(earlier, lenient), result is None or result.stop_reason == "table"
     values = dict(zip(schema.outputs, (calls.values * schema.signs).T, strict=True))
     if calls.draws is not None:
         values |= {
             name: schema.measure(name)._of_call(calls.draws.values) for name in schema.further
         }
-    for name, column in others.items():
-        is_error = str(name).endswith("_se") and name[:-3] in {**values, **others}
-        if result is not None or not (is_error or name in _BOOKKEEPING):
-            values[name] = column
+    others = outputs_among(earlier.others, schema) if is_typed else earlier.others
+    values |= {name: column[earlier.status == "ok"] for name, column in others.items()}
     values |= dict(zip(schema.formulas, schema.formula_values(calls.X).T, strict=False))
     if result is not None and len(result.X):
         front = valid_designs(result, lenient.space, "source")
     else:
-        front = calls.X[best_rows(schema.to_values(calls.values), schema.n_obj)]
-    return Study(schema, calls, values, front, result)
+        front = _best(calls, schema)
+    table = (earlier.frame(lenient), whole) if result is None else None
+    counters = frozenset(k for k, x in others.items() if is_typed and is_counter(k, x, schema))
+    return Study(schema, calls, values, front, result, table, counters)
+
+
+def outputs_among(others: dict[str, Array], schema: Schema) -> dict[str, Array]:
+    """Return a table's further columns without standard errors and the library's own."""
+    names = {*schema.outputs, *schema.further, *others}
+    return {
+        name: column
+        for name, column in others.items()
+        if not (name in _BOOKKEEPING or (name.endswith("_se") and name[:-3] in names))
+    }
+
+
+def is_counter(name: str, column: Array, schema: Schema) -> bool:
+    """Whether a table's column numbers its rows, by its name or by its values."""
+    counts_up = len(column) > 2 and column[0] in (0, 1) and (np.diff(column) == 1).all()
+    is_whole = (column == column.round())[~np.isnan(column)].all()
+    is_named = is_whole and _COUNTER.fullmatch(spaced(name))
+    return name not in schema.declared and bool(counts_up or is_named)
+
+
+def _best(calls: Prior, schema: Schema) -> Array:
+    """Return the designs with the best values. Where outputs have gaps, any design may be one."""
+    if np.isnan(calls.values).any():
+        return calls.X
+    return calls.X[best_rows(schema.to_values(calls.values), schema.n_obj)]

@@ -52,6 +52,9 @@ class Prior:
     ``infeasible`` lists the points that the simulator declared infeasible, and ``failed`` those of
     calls that failed. If the problem has measures or scenarios, ``draws`` has the same rows as the
     simulator gave them, and ``values`` has what ``Schema.per_call`` makes of those.
+
+    Where models alone take it, ``values`` may have NaN for an output that a call did not give, and
+    ``se`` has any standard errors that were recorded, or NaN.
     """
 
     X: Array
@@ -61,6 +64,7 @@ class Prior:
     infeasible: Array
     failed: Array
     draws: Draws | None = None
+    se: Array | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", capped(self.values))

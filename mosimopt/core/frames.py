@@ -7,6 +7,7 @@ import pandas as pd
 
 from mosimopt.core.names import unused
 from mosimopt.core.space import Space
+from mosimopt.core.spreadsheet_frame import SpreadsheetFrame, looks_like_formula
 from mosimopt.core.types import Array
 
 _WITH_BLANKS = {"integer": "Int64", "binary": "boolean"}
@@ -25,4 +26,6 @@ def design_frame(space: Space, codes: Array, extra: Iterable[tuple[str, Any]]) -
     table: dict[Any, Any] = {}
     for name, column in columns:
         table[unused(name, table)] = column
-    return pd.DataFrame(table)
+    frame = pd.DataFrame(table)
+    texts = (*table, *(option for v in space.variables for option in v.options))
+    return SpreadsheetFrame.of(frame) if any(map(looks_like_formula, texts)) else frame

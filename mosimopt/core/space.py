@@ -1,7 +1,8 @@
 """The search space, which hands out only valid points."""
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -49,6 +50,17 @@ class Space(Box):
         space = copy.copy(self)
         space.rules = None
         return space
+
+    def holding(self, codes: Mapping[int, float]) -> "Space":
+        """Return the part of the space in which the variables at some places have these codes."""
+        variables = [
+            replace(v, low=codes[i], high=codes[i]) if i in codes else v
+            for i, v in enumerate(self.variables)
+        ]
+        if (rules := self.rules) is None:
+            return Space(variables, named=self.named)
+        limits = rules.predicates[rules.n_own_predicates :]
+        return Space(variables, named=self.named, rules=rules.given, formula_limits=limits)
 
     def from_unit(self, U: Array) -> Array:
         """Return the valid points at or near positions in the unit cube."""
@@ -166,6 +178,14 @@ class DesignSpace(Space):
         space = copy.copy(self)
         space._domain = self._domain.without_rules()
         return space
+
+    def holding(self, codes: Mapping[int, float]) -> Space:
+        is_held = np.isclose(self._designs[:, list(codes)], list(codes.values()), atol=0).all(
+            axis=1
+        )
+        if not is_held.any():
+            raise ValueError("None of the problem's listed designs has these values.")
+        return DesignSpace(self._domain, self._designs[is_held])
 
     @property
     def has_aliases(self) -> bool:

@@ -1,12 +1,10 @@
 """The designs among which to decide, and what earlier calls say of them."""
 
-import os
 import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from mosimopt.core.calls import Prior
 from mosimopt.core.draws import Draws
@@ -21,6 +19,7 @@ from mosimopt.statistics.sample import Sample
 from mosimopt.storage.prior import read_prior
 from mosimopt.storage.reading import read_journal
 from mosimopt.tables.files import is_journal
+from mosimopt.tables.sources import is_table
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,12 +123,12 @@ class Candidates:
 
 def source_table(source: Any) -> Any:
     """Return the calls of a source as a table, or as the path of one."""
-    if isinstance(source, str | os.PathLike) and is_journal(source):
+    if is_journal(source):
         table = read_journal(source, details=True)
         return table[table[table.columns[-1]] != "decision"].iloc[
             :, :-3
         ]  # the same line must resume
-    if isinstance(source, str | os.PathLike | pd.DataFrame):
+    if is_table(source):
         return source
     if has_result(source):
         result = result_of(source)

@@ -26,7 +26,7 @@ from mosimopt.driver.setup import JournalPath
 from mosimopt.results.choosing import CONFIDENCE
 from mosimopt.results.preference import Preference
 from mosimopt.results.result import Result, has_result, result_of
-from mosimopt.storage.prior import read_with_others
+from mosimopt.storage.prior import read_earlier
 
 
 def decide(
@@ -107,7 +107,7 @@ def decide(
     reference, table = read_baseline(baseline, schema), source_table(source)
     others = [*schema.formulas, *schema.further]
     if isinstance(limits, Mapping) and not {*schema.outputs, *others}.issuperset(limits):
-        others += read_with_others(table, schema, "source")[1]
+        others += read_earlier(table, schema, "source", others=None).others
     preference = Preference.read(schema, weights, best, limits, others)
     wide, earlier = (
         schema.with_limits_on(preference.limits),

@@ -153,6 +153,7 @@ class Plan:
     def note(self, back: Rows) -> None:
         """Count replications that have come back."""
         self._served += len(back.owner)
+        self._ids[back.owner] = back.ids  # a call may have been made at another design
         if self._keep_values:
             self._kept.append((back.owner, back.outputs, back.seeds))
 

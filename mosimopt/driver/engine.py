@@ -58,6 +58,8 @@ class Driver:
 
     #: The number of repeats that the search has asked for since it last asked for a new design.
     _n_repeats = 0
+    #: What starts the same run again, if it has a journal.
+    origin: tuple[Setup, JournalPath] | None = None
 
     def __init__(
         self,
@@ -94,6 +96,7 @@ class Driver:
         if journal is not None:
             self.journal = open_journal(journal, setup, problem, seed)
             seed = self.journal.seed
+            self.origin = replace(setup, random_state=seed), self.journal.path
         purpose = PURPOSES.index(setup.purpose)
         noise, decisions = np.random.SeedSequence(seed, spawn_key=[purpose]).spawn(2)
         self._key = noise.generate_state(1, np.uint64)
@@ -110,7 +113,8 @@ class Driver:
         self._cutoff = math.inf
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "_time_up": self._time_up - time.time(), "_dispatcher": None}
+        left = self._time_up - time.time()
+        return {**self.__dict__, "_time_up": left, "_dispatcher": None, "origin": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state, _time_up=time.time() + state["_time_up"])
@@ -184,7 +188,8 @@ class Driver:
         self.rows = rows
         if self.journal is not None:
             X = self.ledger.X[rows.ids]
-            found, calls = self.journal.stored.recall(X, rows.seeds)
+            found, points, calls = self.journal.stored.recall(X, rows.seeds)
+            self.move(found, points)
             self._fill(found, self._complete(calls, rows.exact[found]))
             todo = rows.open_rows()
             rows.call_ids[todo] = self.journal.claim(X[todo], rows.seeds[todo])
@@ -282,6 +287,14 @@ class Driver:
         if outcome is not None and outcome.trace:
             error.__cause__ = outcome.error or RuntimeError(f"On a worker:\n{outcome.trace}")
         return error
+
+    def move(self, rows: Array, X: Array) -> None:
+        """Give open rows of the pending batch the points at which they were really run."""
+        batch = self.rows
+        assert batch is not None
+        if (is_moved := (self.ledger.X[batch.ids[rows]] != X).any(axis=1)).any():
+            batch.ids[rows[is_moved]] = self.ledger.intern(X[is_moved])
+            batch.exact[rows[is_moved]] = self.schema.formula_values(X[is_moved])
 
     def record(self, rows: Array, calls: Calls) -> None:
         """Fill rows of the pending batch with new replications."""

@@ -42,7 +42,7 @@ def _exact(answer: Answer, ledger: Ledger) -> Answer:
     """Give the designs that were simulated their own values, without error or doubt."""
     ids = ledger.find(answer.X)
     is_exact = ids >= 0
-    is_exact[is_exact] = ~np.isnan(ledger.mean[ids[is_exact], 0])
+    is_exact[is_exact] = ~np.isnan(ledger.mean[ids[is_exact]]).any(axis=1)
     mean, se = np.array(answer.mean), np.array(answer.se)
     mean[is_exact], se[is_exact] = ledger.mean[ids[is_exact]], 0.0
     in_doubt = None if answer.in_doubt is None else answer.in_doubt & ~is_exact

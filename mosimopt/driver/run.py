@@ -1,6 +1,6 @@
 """Ask and tell: a run that the user drives by hand."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from types import TracebackType
 from typing import Any, cast
 
@@ -8,80 +8,27 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.calls import Calls
-from mosimopt.core.names import counted, unused
+from mosimopt.core.names import counted
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.driver.batches import OPEN, Rows
+from mosimopt.driver.corrections import Stored, are_same, corrected, told_before
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.failures import failure_at
-from mosimopt.driver.told import as_records, check_echoes, has_column, read_outputs
+from mosimopt.driver.handed_out import Batch as Batch
+from mosimopt.driver.told import as_records, as_table, read_outputs
+from mosimopt.driver.told_table import ToldTable, not_asked_for, read_told
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
 from mosimopt.simulation.outputs import classify
+from mosimopt.tables.sources import Source
 
 _TOLD_BEFORE = "Some of these replications were told before. ask() gives the rest."
 _ANOTHER_RUN = "This batch belongs to another run."
-
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    """Replications to run, one a row. ``batch[rows]`` is a part of it, which can be told alone.
-
-    Attributes
-    ----------
-    X : ndarray
-        The points, in the form of ``Result.X``. A point stands once for each replication.
-    seeds : ndarray of int
-        A seed for each replication. Equal seeds ask for common random numbers.
-    ids : ndarray of int
-        Each replication's id. With a journal, it means the same call for as long as that exists.
-    scenarios : list of dict, or None
-        Each replication's scenario, if the problem has any.
-    """
-
-    X: Array
-    seeds: Array
-    ids: Array
-    _points: Array = field(repr=False)
-    _schema: Schema = field(repr=False)
-
-    @property
-    def scenarios(self) -> list[dict[Any, Any]] | None:
-        if (listed := self._schema.scenarios) is None:
-            return None
-        return [dict(listed.rows[s]) for s in listed.of(self.seeds).tolist()]
-
-    def __len__(self) -> int:
-        return len(self.ids)
-
-    def __getitem__(self, rows: Any) -> "Batch":
-        index = np.atleast_1d(np.arange(len(self))[rows])
-        arrays = self.X[index], self.seeds[index], self.ids[index], self._points[index]
-        return Batch(*arrays, self._schema)
-
-    def to_frame(self) -> pd.DataFrame:
-        """Return one row a replication: ``call_id``, the variables and ``seed``.
-
-        Any ``scenario`` follows by its number, with a column for each of its entries.
-        With the outputs added as columns, it can be told back in any order and in parts.
-        """
-        schema, (number, seed) = self._schema, _labels(self._schema)
-        blank = np.empty((len(self), len(schema.outputs)))
-        frame = schema.frame(schema.space.expand(self._points), blank, [])
-        frame = frame.iloc[:, : len(schema.space.variables)].assign(**{seed: self.seeds})
-        frame.insert(0, number, self.ids)
-        if (listed := schema.scenarios) is not None:
-            for name, column in listed.columns(listed.of(self.seeds)):
-                frame[unused(name, {*frame, *schema.outputs})] = column
-        return frame
-
-
-def _labels(schema: Schema) -> list[str]:
-    """Return the names for a replication's number and seed. A taken one gains an underscore."""
-    taken = {*(v.name for v in schema.space.variables), *schema.outputs}
-    return [unused(name, taken) for name in ("call_id", "seed")]
+#: A row with one of these statuses replaces what was told before.
+_REPLACING = ("corrected", "withdrawn", "failed", "infeasible")
 
 
 class Run:
@@ -160,49 +107,124 @@ class Run:
         batch : Batch
             What ``ask`` returned, or a part of that such as ``batch[:10]``. It may be left out if
             ``Y`` has the column ``call_id``.
-        Y : array, list of records, DataFrame, or a pair (F, G)
+        Y : array, list of records, DataFrame, path, or a pair (F, G)
             One row for each row of the batch: objectives in the user's own signs, then
             constraints, with each measure replaced by the outputs that it is taken of. Whatever has
-            names is read by them, and its other numbers are kept. With the column ``call_id`` of
-            :meth:`Batch.to_frame`, it may have any rows in any order. Formulas may be left out. NaN
+            names is read by them, and its other numbers are kept. Formulas may be left out. NaN
             marks a failed replication, which needs ``on_error="skip"``.
+
+            The table of :meth:`Batch.to_frame`, also as a CSV or Excel file, may have any rows in
+            any order. Rows without results stay open, and rows that were told before are passed
+            over. A ``status`` may say ``failed`` or ``infeasible``, and with a journal
+            ``corrected`` or ``withdrawn``. :class:`AdaptiveParetoSearch` also takes a row that was
+            run at another design than it asked for.
         infeasible : array of bool, optional
             Marks the rows of ``Y`` that the simulator declared infeasible. Their values are not
             used.
         """
-        driver, schema = self._driver, self._driver.schema.simulated
         if Y is None and not isinstance(batch, Batch):
             batch, Y = None, batch
-        Y, labels = as_records(Y, schema), _labels(schema)
-        numbers = [row[labels[0]] for row in Y] if has_column(Y, labels[0]) else None
-        batch, rows = self._asked(batch, numbers)
-        echoes = set(map(str, batch[:0].to_frame())) - set(schema.outputs)
+        schema = self._driver.schema.simulated
+        table = as_table(Y, schema, needs_ids=batch is None)
+        if not (isinstance(batch, Batch) or (batch is None and table is not None)):
+            raise TypeError(
+                f"tell needs the batch that ask returned, got {type(batch).__name__}, or a table "
+                "with the first column of Batch.to_frame()."
+            )
+        if table is None:
+            self._tell_values(cast(Batch, batch), as_records(Y, schema), infeasible)
+        else:
+            self._tell_table(batch, table, infeasible)
+        self._driver.check_hope()
+        self._driver.pending()  # ends the run, and frees the journal, if these were the last values
+
+    def _tell_values(self, batch: Batch, Y: Any, infeasible: Any) -> None:
+        schema = self._driver.schema.simulated
+        _check_distinct(batch.ids)
+        batch, rows = self._look_up(batch.ids, batch)
+        echoes = set(map(str, batch[:0].to_frame())) if isinstance(Y, list) else set()
         outputs, others = read_outputs(Y, len(batch), schema, echoes)
-        if isinstance(Y, list) and any(has_column(Y, name) for name in echoes):
-            asked = batch.to_frame()
-            check_echoes(Y, asked if has_column(Y, labels[0]) else asked.drop(columns=labels))
-        declared = (
-            np.zeros(len(batch), dtype=bool) if infeasible is None else np.asarray(infeasible)
-        )
+        declared = np.zeros(len(batch), bool) if infeasible is None else np.asarray(infeasible)
         if declared.dtype != bool or declared.shape != (len(batch),):
             raise ValueError(f"infeasible needs one boolean for each of the {len(batch)} rows.")
         status, failures = classify(outputs, declared, schema)
         calls = screened(Calls(outputs, status, failures, others), schema)
-        if (failures := calls.failures) and not driver.skips:
+        self._check_failures(batch, calls)
+        self._store(batch, rows, calls)
+
+    def _tell_table(self, batch: Batch | None, source: Source, infeasible: Any) -> None:
+        driver = self._driver
+        blank = self._batch(driver.ledger.X[:0], *np.empty((2, 0), dtype=np.int64))
+        told = read_told(source, batch, blank, driver.schema, infeasible)
+        _check_distinct(told.ids)
+        is_over = driver.pending() is None
+        stored = told_before(driver, told.ids)
+        changed = self._changes(told, stored)
+        is_new = ~np.isin(np.arange(len(told.ids)), stored.rows)
+        # In a program's table, as in an array, NaN is a failure if that is all that it can mean.
+        is_plain = isinstance(source, pd.DataFrame) and not (told.has_status or told.says_pending)
+        is_done = told.is_finished | (is_plain and (driver.skips or not told.is_finished.any()))
+        done = np.flatnonzero(is_new & is_done)
+        if len(done) or not len(changed.rows):
+            waiting = np.flatnonzero(is_new)
+            asked, rows = self._look_up(told.ids[waiting], batch, told, waiting)
+            if len(stored.rows) and not len(waiting):
+                raise ValueError(_TOLD_BEFORE)
+            asked, rows = asked[is_done[waiting]], rows[is_done[waiting]]
+            points = told.designs(asked, done, may_move=driver.search.can_adopt)
+            self._check_failures(asked, calls := told.calls.take(done))
+            told.check_echoes(asked, done)
+            self._store(replace(asked, _points=points), rows, calls)
+        if len(changed.rows):
+            ids, is_withdrawn = told.ids[changed.rows], told.status[changed.rows] == "withdrawn"
+            self._driver = corrected(driver, changed, ids, changed.calls, is_withdrawn)
+        is_open = is_new & ~is_done & (told.status != "withdrawn") & (not is_over)
+        why = "they are not finished. Fill in every output, or set the status to 'failed'"
+        told.table.leave_out({why: is_open}, "left open")
+
+    def _changes(self, told: ToldTable, stored: Stored) -> Stored:
+        """Return the calls that a table corrects or withdraws, with their new points and values."""
+        driver, rows = self._driver, stored.rows
+        asked, calls = (
+            self._batch(stored.points, stored.seeds, told.ids[rows]),
+            told.calls.take(rows),
+        )
+        points = told.designs(asked, rows, may_move=driver.search.can_adopt)
+        status = told.status[rows]
+        is_changed = told.is_finished[rows] & ~are_same(stored, points, calls, driver.schema)
+        is_changed |= status == "withdrawn"
+        how = "To replace it, set its status to 'corrected'"
+        if driver.origin is None:
+            how = "Only a run with a journal can correct or withdraw a call"
+        is_wrong = is_changed & ~(np.isin(status, _REPLACING) & (driver.origin is not None))
+        why = f"this call was told before, with other values or another design. {how}"
+        faults = [(i, None, why) for i in rows[is_wrong].tolist()]
+        lacking = rows[(status == "corrected") & ~told.is_finished[rows]]
+        told.table.refuse(
+            [*faults, *((i, None, "a correction needs every output") for i in lacking)]
+        )
+        at = np.flatnonzero(is_changed)
+        self._check_failures(
+            asked[at[status[at] != "withdrawn"]], calls.take(at[status[at] != "withdrawn"])
+        )
+        return Stored(rows[at], points[at], stored.seeds[at], calls.take(at), stored.numbers[at])
+
+    def _check_failures(self, batch: Batch, calls: Calls) -> None:
+        """Raise for a failure that the run does not skip, unless the user has called it one."""
+        failures = {i: x for i, x in calls.failures.items() if x.kind != "failed"}
+        if failures and not self._driver.skips:
             first = min(failures)
-            (x,) = schema.space.decode(batch._points[[first]])
+            (x,) = self._driver.schema.space.decode(batch._points[[first]])
             error = failure_at(x, int(batch.seeds[first]), failures[first].message)
             error.add_note("Nothing was stored. Tell corrected values, or use on_error='skip'.")
             raise error
-        self._store(batch, rows, calls)
-        driver.check_hope()
-        driver.pending()  # ends the run, and frees the journal, if these were the last values
 
     def _store(self, batch: Batch, rows: Array, calls: Calls) -> None:
         driver, late, now = self._driver, np.flatnonzero(rows < 0), np.flatnonzero(rows >= 0)
         try:
             if len(late):
                 driver.record_late(batch._points[late], batch.ids[late], calls.take(late))
+            driver.move(rows[now], batch._points[now])
             driver.record(rows[now], calls.take(now))
         finally:
             if driver.journal is not None:
@@ -215,28 +237,13 @@ class Run:
                 DataWarning,
             )
 
-    def _asked(self, batch: Any, numbers: list[Any] | None) -> tuple[Batch, Array]:
-        """Return the calls that are being told, and their rows in the pending batch, or else -1.
+    def _look_up(
+        self, ids: Array, batch: Batch | None, told: ToldTable | None = None, places: Any = ()
+    ) -> tuple[Batch, Array]:
+        """Return the open calls with these ids, and their rows in the pending batch, or else -1.
 
-        They are those of ``numbers``, which must then be in any ``batch``, or else all of that.
+        The ids are from a ``batch``, or stand at some ``places`` in a table.
         """
-        if not (isinstance(batch, Batch) or (batch is None and numbers is not None)):
-            raise TypeError(
-                f"tell needs the batch that ask returned, got {type(batch).__name__}, or a table "
-                "with the first column of Batch.to_frame()."
-            )
-        ids = _ids(numbers, batch) if numbers is not None else cast(Batch, batch).ids
-        if len(np.unique(ids)) < len(ids):
-            raise ValueError("The batch holds the same replication twice.")
-        asked, rows = self._look_up(ids, is_table=numbers is not None)
-        if batch is not None:
-            given = batch if numbers is None else batch[_places(ids, batch.ids)]
-            is_same = np.array_equal(given._points, asked._points)
-            if not (is_same and np.array_equal(given.seeds, asked.seeds)):
-                raise ValueError(_ANOTHER_RUN)
-        return asked, rows
-
-    def _look_up(self, ids: Array, *, is_table: bool) -> tuple[Batch, Array]:
         driver = self._driver
         if (pending := driver.pending()) is None:
             reason = driver.stop_reason
@@ -260,8 +267,14 @@ class Run:
                 (points[row],) = driver.schema.space.reduce(codes[None])
             elif call_id in (handouts or ()) or self._is_back(call_id, pending):
                 raise ValueError(_TOLD_BEFORE)
+            elif told is not None and told.has_ids:
+                told.table.refuse([(places[row], None, not_asked_for(call_id))])
             else:
-                raise _not_asked_for(row, call_id) if is_table else ValueError(_ANOTHER_RUN)
+                raise ValueError(_ANOTHER_RUN)
+        if batch is not None:
+            given = batch[_places(ids, batch.ids)]
+            if not (np.array_equal(given._points, points) and np.array_equal(given.seeds, seeds)):
+                raise ValueError(_ANOTHER_RUN)
         return self._batch(points, seeds, ids), rows
 
     def _is_back(self, number: int, pending: Rows) -> bool:
@@ -279,17 +292,10 @@ class Run:
         self._driver.stop("stopped")
 
 
-def _ids(numbers: list[Any], batch: Batch | None) -> Array:
-    """Return the ids in a table's first column, which must be in the batch, if there is one."""
-    ids = pd.to_numeric(pd.Series(numbers, dtype=object), errors="coerce").to_numpy(float)
-    is_known = (ids >= 0) & (ids < 2**53) & (ids == ids.round())
-    for row in np.flatnonzero(~(is_known if batch is None else np.isin(ids, batch.ids)))[:1]:
-        raise _not_asked_for(row, numbers[row])
-    return ids.astype(np.int64)
-
-
-def _not_asked_for(row: int, number: Any) -> ValueError:
-    return ValueError(f"Row {row} of Y has the number {number!r}, which was not asked for.")
+def _check_distinct(ids: Array) -> None:
+    distinct, counts = np.unique(ids, return_counts=True)
+    for call_id in distinct[counts > 1][:1]:
+        raise ValueError(f"The batch holds the same replication twice: it is number {call_id}.")
 
 
 def _places(ids: Array, among: Array) -> Array:

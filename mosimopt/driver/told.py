@@ -1,5 +1,6 @@
 """Reading what a user hands to ``tell``."""
 
+import os
 from collections.abc import Mapping
 from typing import Any
 
@@ -12,18 +13,34 @@ from mosimopt.core.schema import Schema
 from mosimopt.core.types import Array
 from mosimopt.simulation.errors import OutputError
 from mosimopt.simulation.outputs import RowReader, by_name
+from mosimopt.tables.calls import free_name
+from mosimopt.tables.sources import Source, as_pandas
+from mosimopt.tables.words import folded
 
-#: A table may have been through a spreadsheet, which keeps about this share of a number.
-_ROUNDING = 1e-5
+
+def as_table(Y: Any, schema: Schema, *, needs_ids: bool) -> Source | None:
+    """Return ``Y`` for the reader of tables, unless it has only outputs under their own names."""
+    if isinstance(Y, str | os.PathLike):
+        return Y
+    if isinstance(Y := as_pandas(Y), pd.DataFrame):
+        names = list(Y.columns)
+        if not {*schema.outputs} <= {*names, *schema.formulas}:
+            return Y
+    elif isinstance(Y := as_records(Y, schema), list) and Y and isinstance(Y[0], Mapping):
+        names = list(Y[0])
+    else:
+        return None
+    own = ("call_id",) if needs_ids else ("call_id", "status")
+    echoes = {folded(free_name(name, schema)) for name in own}
+    echoes |= set() if needs_ids else {folded(v.name) for v in schema.space.variables}
+    if not any(folded(name) in echoes for name in names if name not in schema.outputs):
+        return None
+    return Y if isinstance(Y, pd.DataFrame) else pd.DataFrame(Y, dtype=object)
 
 
 def as_records(Y: Any, schema: Schema) -> Any:
     """Return anything whose columns have names as a list of dicts, and the rest as it is."""
-    names = schema.outputs
-    if hasattr(Y, "to_dicts"):  # polars
-        return Y.to_dicts()
-    if hasattr(Y, "to_pylist") and hasattr(Y, "column_names"):  # Arrow
-        return Y.to_pylist()
+    names, Y = schema.outputs, as_pandas(Y)
     if isinstance(Y, np.ndarray):
         return Y if Y.dtype.names is None else pd.DataFrame(np.atleast_1d(Y)).to_dict("records")
     if isinstance(Y, pd.DataFrame):
@@ -47,31 +64,6 @@ def _named(row: Any, names: list[str]) -> Any:
     if isinstance(row, pd.Series) and not row.index.isin(names).any():
         return row.tolist()
     return by_name(row, names)
-
-
-def has_column(Y: Any, name: str) -> bool:
-    """Whether records have a column of that name."""
-    return isinstance(Y, list) and bool(Y) and all(isinstance(r, Mapping) and name in r for r in Y)
-
-
-def check_echoes(Y: Any, asked: pd.DataFrame) -> None:
-    """Refuse records that repeat other designs or seeds than those of their rows."""
-    for name in (name for name in asked if has_column(Y, name)):
-        given = pd.to_numeric(pd.Series([row[name] for row in Y], dtype=object), errors="coerce")
-        if pd.api.types.is_numeric_dtype(asked[name]):
-            expected = asked[name].to_numpy(dtype=float, na_value=np.nan)
-            is_off = np.abs(given.to_numpy(float) - expected) > _tolerance(expected)
-            for row in np.flatnonzero(is_off)[:1]:
-                raise ValueError(
-                    f"Row {row} of Y has {name!r} = {Y[row][name]}, but its replication has "
-                    f"{asked[name].iloc[row]}. The rows are out of order, or from another run. "
-                    "Keep the first column of Batch.to_frame(), and they may come in any order."
-                )
-
-
-def _tolerance(expected: Array) -> float:
-    known = expected[~np.isnan(expected)]  # an inactive variable is blank
-    return max(_ROUNDING * np.abs(known).max(), np.ptp(known) / 100) if len(known) else 0.0
 
 
 def read_outputs(

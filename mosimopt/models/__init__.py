@@ -16,7 +16,8 @@ coefficients ``beta``. ``k`` is a Gaussian process with a Matern 5/2 kernel. ``e
 *discrepancy* (Kennedy and O'Hagan 2001): independent between designs, and the same in every call at
 one design. It grows with the distance from the designs of interest, so that remote designs may
 disagree with the model without bending it. A design whose replications contradict the model is
-given as much of it as they show.
+given as much of it as they show. Standard errors that were recorded with the values enter ``known``
+or the scatter within designs (``stated``).
 
 The fit
 -------

@@ -10,8 +10,8 @@ from mosimopt.statistics.intervals import LEAST_EVENTS, USUAL_ALPHA, unseen_rate
 
 def without_events(data: Observations, signs: Array) -> Array:
     """Mark the outputs that were 0 in every call, or 1, as rare events would be."""
-    values = data.usable("values") * signs
-    return np.asarray((values == 0).all(axis=0) | (values == 1).all(axis=0))
+    is_blank = np.isnan(values := data.usable("values") * signs)
+    return np.asarray(((values == 0) | is_blank).all(0) | ((values == 1) | is_blank).all(0))
 
 
 def unseen_events(data: Observations, signs: Array) -> Array:
@@ -21,7 +21,7 @@ def unseen_events(data: Observations, signs: Array) -> Array:
     """
     size, design = 1.0 * without_events(data, signs), data.usable("design")
     for k, column in enumerate(data.usable("values").T):
-        values, counts = np.unique(column, return_counts=True)
+        values, counts = np.unique(column[~np.isnan(column)], return_counts=True)
         if len(values) == 2 and counts.min() < LEAST_EVENTS <= counts.max():
             events = np.bincount(design[column == values[counts.argmin()]], minlength=len(data.n))
             size[k] = np.ptp(values) * (not ((events == data.n) & (data.n > 1)).any())
@@ -38,9 +38,10 @@ def spans_magnitudes(data: Observations) -> Array:
 
     The rare large values then hold nearly all of the mean.
     """
-    values, rows = data.calls["values"], np.flatnonzero(data.n > 0)
-    has_one_sign = np.ptp(np.sign(data.usable("values")), axis=0) == 0
+    values, signs = data.calls["values"], np.sign(data.usable("values"))
+    has_one_sign = np.fmin.reduce(signs) == np.fmax.reduce(signs)
     for k in np.flatnonzero(has_one_sign):
-        logs = data.replications(rows, np.log(np.abs(values[:, k]) + TINY), data.has_values)
+        rows = np.flatnonzero(data.designs_of(data.having(k)))
+        logs = data.replications(rows, np.log(np.abs(values[:, k]) + TINY), data.having(k))
         has_one_sign[k] = np.sqrt(logs.moments.squares.sum() / max(logs.dof.sum(), 1)) > 2
     return np.asarray(has_one_sign)

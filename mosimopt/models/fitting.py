@@ -67,8 +67,9 @@ def fit_flat(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
     return replace(data.model(*parts), streams=StreamEffects(common_share=shared))
 
 
-def _kind(link: Link, task: Task) -> tuple[float, float, bool, bool]:
-    return link.low, link.high, task.is_noisy, bool(np.ptp(task.calls.values))
+def _kind(link: Link, task: Task) -> tuple[float, ...]:
+    calls = task.calls
+    return link.low, link.high, task.is_noisy, bool(np.ptp(calls.values)), calls.is_noise_known
 
 
 def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> MeanModel:
@@ -90,6 +91,7 @@ def _refit(task: Task, bounded: Link, previous: MeanModel, *, retune: bool) -> M
         moments = calls.pool(calls.values - streams.effect, calls.counts * streams.weight)
     anchor = bounded.inside(np.clip(anchor, calls.values.min(), calls.values.max()))
     data, parts = _Anchored(task, moments, anchor, is_real), previous.parts
+    retune |= calls.known_noise != previous.task.calls.known_noise  # the weights have a new unit
     model = data.model(*(data.tuned(bounded, previous) if retune else parts))
     is_new = previous.index.find(calls.U) < 0
     is_new &= task.distance <= np.median(np.r_[task.distance[is_new], 0]) + _NEAR
@@ -150,9 +152,11 @@ class _Anchored:
 
     def untuned(self, link: Link) -> tuple[VarianceFunction, GaussianProcess]:
         task, anchor = self.task, self.anchor[: self.task.n_tuned]
-        function = VarianceFunction.over(
-            link, anchor, task.calls.values, task.is_noisy & (IS_FLAT | self.is_held_out)
+        is_learned = (task.is_noisy and not task.calls.is_noise_known) & (
+            IS_FLAT | self.is_held_out
         )
+        function = VarianceFunction.over(link, anchor, task.calls.values, is_learned)
+        function = replace(function, stated=task.calls.known_noise)
         latent, E = link.latent(anchor), task.embedding(task.calls.U[: self.task.n_tuned])
         trend = Trend(task.embedding, E, latent)
         spread = np.sqrt(np.mean((latent - np.median(latent)) ** 2))

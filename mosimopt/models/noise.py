@@ -21,13 +21,14 @@ class VarianceFunction:
     Poisson, binomial and multiplicative noise. Each is divided by its ``usual`` size.
     ``low`` and ``high`` are the ends of the link's range, or else they span the means and the
     middle half of the values. Ends that hug the means of a flat function would let a design's own
-    loss pass for its larger noise.
+    loss pass for its larger noise. ``stated`` is a variance that was recorded with the values.
     """
 
     link: Link
     low: float
     high: float
     usual: Array
+    stated: float = 0.0
 
     @classmethod
     def over(cls, link: Link, means: Array, values: Array, is_learned: Array) -> "VarianceFunction":
@@ -46,6 +47,8 @@ class VarianceFunction:
         return np.column_stack([base, base * above, base * below, np.ones(len(mean))]) / self.usual
 
     def known(self, mean: Array) -> Array:
-        """Return the variance that an output must have near an end that it hits only at times."""
+        """Return the variance that is stated, or that an end which is hit at times implies."""
         room = self.link.room(mean)
-        return self.link.softness**2 * room * (1 - room) / self.link.slope(mean) ** 2
+        return (self.stated + self.link.softness**2 * room * (1 - room)) / self.link.slope(
+            mean
+        ) ** 2

@@ -63,6 +63,10 @@ class Replications:
 
     The other arrays have an entry for each call: its row of ``U``, its value, the number of
     replications of which that is the mean, and its common random stream, or -1 for none.
+
+    The rest comes from ``stated`` standard errors: the degrees of freedom and the sums of squares
+    ``within`` each design's rows, the variance that a value of weight 1 is known to have, and
+    whether that is all of the noise.
     """
 
     U: Array
@@ -70,11 +74,14 @@ class Replications:
     values: Array
     counts: Array
     stream: Array
+    within: tuple[Array | int, Array | float] = (0, 0.0)
+    known_noise: float = 0.0
+    is_noise_known: bool = False
 
     @cached_property
     def dof(self) -> Array:
         """The degrees of freedom of each design's scatter."""
-        return np.bincount(self.design) - 1
+        return np.bincount(self.design) - 1 + self.within[0]
 
     @cached_property
     def moments(self) -> Moments:
@@ -90,7 +97,7 @@ class Replications:
         is_own = np.isin(mean[self.dof > 0], mean[self.dof == 0], invert=True)
         has_few_values = len(np.unique(mean)) <= len(mean) / 2
         is_shown = self.dof.sum() >= LEAST_EVENTS or (is_own.any() and not has_few_values)
-        return bool(is_shown and not squares.any())
+        return bool(is_shown and not (squares.any() or self.known_noise))
 
     def pool(self, values: Array, weights: Array) -> Moments:
         """Return the moments by design of any values of the calls."""
@@ -99,7 +106,7 @@ class Replications:
         offsets, weight = values - origin[self.design], np.bincount(self.design, weights)
         shift = np.bincount(self.design, weights * offsets) / weight
         squares = np.bincount(self.design, weights * (offsets - shift[self.design]) ** 2)
-        return Moments(weight, origin + shift, squares)
+        return Moments(weight, origin + shift, squares + self.within[1])
 
 
 class Observations:
@@ -108,7 +115,8 @@ class Observations:
     Attributes
     ----------
     calls : Table
-        One row a call: ``design``, ``values`` in the caller's units, ``counts`` and ``stream``.
+        One row a call: ``design``, ``values`` and their stated ``se`` in the caller's units,
+        ``counts`` and ``stream``. A call that counts may lack some outputs, which are NaN.
     has_values, has_failure_value : ndarray
         Mark the calls that count, and those that do not because of a value such as 1e12.
     U, n, failures, is_infeasible : ndarray
@@ -123,7 +131,7 @@ class Observations:
         number, flag = np.empty(0, dtype=int), np.empty(0, dtype=bool)
         self._designs = Table(U=np.empty((0, n_var)), is_infeasible=flag)
         values = np.empty((0, declared.shape[1]))
-        self.calls = Table(design=number, values=values, counts=number, stream=number)
+        self.calls = Table(design=number, values=values, se=values, counts=number, stream=number)
         self.origin, self.unit = np.zeros((2, declared.shape[1]))
         self._failure_values = list(values.T)
         self.has_values = self.has_failure_value = flag
@@ -152,6 +160,14 @@ class Observations:
         """Return a column of the calls that count."""
         return self.calls[column][self.has_values]
 
+    def having(self, k: int) -> Array:
+        """Mark the calls that count and have a value of one output."""
+        return self.has_values & ~np.isnan(self.calls["values"][:, k])
+
+    def designs_of(self, calls: Array) -> Array:
+        """Mark the designs at which there is any of the marked calls."""
+        return np.bincount(self.calls["design"], calls, len(self.U)) > 0
+
     def find(self, U: Array) -> Array:
         """Return the row of each design, or -1 for a new one."""
         return self._index.find(U)
@@ -161,13 +177,21 @@ class Observations:
         return np.append(self.n, 0)[self.find(U)]
 
     def add(
-        self, U: Array, values: Array, counts: Array | int = 1, stream: Array | int = -1
+        self,
+        U: Array,
+        values: Array,
+        counts: Array | int = 1,
+        stream: Array | int = -1,
+        se: Array | None = None,
     ) -> None:
-        """Record one call a row. NaN marks a call without values."""
+        """Record one call a row. NaN marks an output without a value."""
         design = self._index.add(U)
         self._designs.append(design.max(initial=len(self.U) - 1) + 1 - len(self.U))
         self.U[design] = U
-        self.calls.append(len(U), design=design, values=values, counts=counts, stream=stream)
+        errors = np.nan if se is None else se
+        self.calls.append(
+            len(U), design=design, values=values, se=errors, counts=counts, stream=stream
+        )
         self._take_stock()
 
     def standardise(self, values: Array, k: Array | int) -> Array:
@@ -186,7 +210,9 @@ class Observations:
         rank = np.argsort(np.argsort(distance[rows], kind="stable"))
         luck = np.random.default_rng(0).exponential(size=len(self.n))[rows]
         priority = luck * (rank + _RANK_OFFSET) / self.n[rows]
-        return rows[np.argsort(priority, kind="stable")[:_MAX_DESIGNS]]
+        rows = rows[np.argsort(priority, kind="stable")]
+        has = np.array([self.designs_of(self.having(k))[rows] for k in range(len(self.unit))])
+        return rows[(has & (has.cumsum(axis=1) <= _MAX_DESIGNS)).any(axis=0)]
 
     def calls_at(self, rows: Array, is_used: Array) -> Array:
         """Return the numbers of the used calls at some designs."""
@@ -202,18 +228,19 @@ class Observations:
 
     def _take_stock(self) -> None:
         design, values = self.calls["design"], self.calls["values"]
-        is_finite = np.isfinite(values).all(axis=1)
+        is_finite = np.isfinite(values).any(axis=1) & ~np.isinf(values).any(axis=1)
         self.has_failure_value = np.zeros(len(design), dtype=bool)
         for k, known in enumerate(self._failure_values):
-            is_new = is_finite & ~np.isin(values[:, k], known)
+            is_new = is_finite & ~np.isnan(values[:, k]) & ~np.isin(values[:, k], known)
             found = failure_values(values[is_new, k], design[is_new], self._declared[:, k])
             self._failure_values[k] = known = np.r_[known, found]
             self.has_failure_value |= is_finite & np.isin(values[:, k], known)
         self.has_values = is_finite & ~self.has_failure_value
         self.n = np.bincount(self.usable("design"), self.usable("counts"), len(self.U)).astype(int)
         self.failures = np.bincount(design[~self.has_values], minlength=len(self.U))
-        for k, column in enumerate(self.usable("values").T if self.has_values.any() else ()):
-            distinct = np.unique(column)
+        for k in range(len(self.unit)):
+            if not len(distinct := np.unique(values[self.having(k), k])):
+                continue
             # An irrational factor keeps whole-number outputs off the rounding boundaries.
             unit = np.pi * np.median(np.abs(distinct - np.median(distinct)))
             if not 0 < self.unit[k] < _COARSEST * unit:

@@ -16,6 +16,7 @@ from mosimopt.models.mean import Task
 from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Observations
 from mosimopt.models.parts import Parts
+from mosimopt.models.stated import calls_of
 
 #: The model is most exact near at most this many designs.
 _MAX_CENTRES = 200
@@ -49,7 +50,7 @@ class _Fitted:
         self._centres = self._embedding(space.to_unit(centres[:: len(centres) // _MAX_CENTRES + 1]))
         distance = self._distance(data.U)
         rows = data.most_important(np.flatnonzero(data.n > 0), distance)
-        calls = data.replications(rows, data.standard(0), data.has_values)
+        calls = calls_of(data, 0, rows, data.has_values)
         self._taken, none = data.calls_at(rows, data.has_values), np.empty(0)
         self._task = Task(self._embedding, calls, distance[rows], none, is_deterministic, _N_TUNED)
 
@@ -159,11 +160,18 @@ def response_for(
 
 
 def observations_of(
-    space: Space, X: Array, values: Array, counts: Array, seeds: Array, declared: Array
+    space: Space,
+    X: Array,
+    values: Array,
+    counts: Array,
+    seeds: Array,
+    declared: Array,
+    se: Array | None = None,
 ) -> Observations:
     """Return the calls of one output with the bounds ``declared``. A seed of -1 is not known."""
     data = Observations(space.n_var, declared)
-    data.add(space.to_unit(X), values[:, None], counts, np.where(counts == 1, seeds, -1))
+    streams, errors = np.where(counts == 1, seeds, -1), None if se is None else se[:, None]
+    data.add(space.to_unit(X), values[:, None], counts, streams, errors)
     return data
 
 

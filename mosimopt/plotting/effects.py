@@ -9,13 +9,13 @@ from sklearn.utils.validation import check_is_fitted
 
 from mosimopt.analysis.effects import Effect, balanced_design, changing_along, effect, strongest
 from mosimopt.analysis.metamodel import Metamodel
-from mosimopt.analysis.study import as_result
 from mosimopt.core.names import position, positions
 from mosimopt.core.parameters import NONE, number
 from mosimopt.core.types import Array
 from mosimopt.plotting.style import COLORS, GREY, dress, notice, plain, variable_axis
 from mosimopt.results.designs import one_design
 from mosimopt.results.result import Result
+from mosimopt.sheets.reading import as_result
 
 _USUAL_VARIABLES, _USUAL_OUTPUTS, _USUAL_ALONG = 6, 6, 12
 _MOST_PANELS, _PANELS_A_ROW = 144, 4

@@ -8,7 +8,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import is_color_like
 from pymoo.core.problem import Problem
 
-from mosimopt.analysis.study import as_result
 from mosimopt.core.dominance import is_feasible
 from mosimopt.core.names import positions
 from mosimopt.core.parameters import NONE, Rule, number
@@ -35,6 +34,7 @@ from mosimopt.results.bounds import output_bounds
 from mosimopt.results.caveats import unpromised
 from mosimopt.results.result import Result
 from mosimopt.results.summary import doubtful, shown_rows
+from mosimopt.sheets.reading import as_result
 
 
 def plot_front(

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import PercentFormatter
 
-from mosimopt.analysis.study import as_result
 from mosimopt.plotting.style import COLORS, axes, dress, legend, notice, with_sense
 from mosimopt.results.progress import course
+from mosimopt.sheets.reading import as_result
 
 
 def plot_progress(source: Any, *, ax: Axes | None = None) -> Axes:

@@ -9,7 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import LinearSegmentedColormap, ListedColormap, Normalize
 
-from mosimopt.analysis.study import as_result
 from mosimopt.core.names import counted, positions
 from mosimopt.core.regions import Regions
 from mosimopt.core.space import DesignSpace
@@ -18,6 +17,7 @@ from mosimopt.core.variable import Variable
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.plotting.style import axes, legend, rectangles, variable_axis, whole_ticks
 from mosimopt.results.result import Result
+from mosimopt.sheets.reading import as_result
 
 #: The shares of a view with hidden variables are worked out on at most so many cells a side.
 _MOST_CELLS = 300

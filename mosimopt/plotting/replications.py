@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 
-from mosimopt.analysis.study import as_result
 from mosimopt.driver.optimizer import Optimizer
 from mosimopt.plotting.style import (
     COLORS,
@@ -18,6 +17,7 @@ from mosimopt.plotting.style import (
     whole_ticks,
 )
 from mosimopt.results.result import Result
+from mosimopt.sheets.reading import as_result
 
 
 def plot_replications(optimizer_or_result: Optimizer | Result, *, ax: Axes | None = None) -> Axes:

@@ -29,6 +29,7 @@ from mosimopt.simulation.outputs import OTHERS, RowReader
 from mosimopt.simulation.pymoo_constraints import constraint_counts
 from mosimopt.simulation.seeded import SeededProblem
 from mosimopt.tables.records import read_records
+from mosimopt.tables.sources import is_frame
 
 _GROUP = 128
 #: The formulas are tried on so many designs, so that a slip shows before any call.
@@ -183,7 +184,7 @@ class SimulationProblem(SeededProblem):
 
 
 def _read_scenarios(given: Any) -> Scenarios | None:
-    if isinstance(given, pd.DataFrame | str | os.PathLike):
+    if isinstance(given, str | os.PathLike) or is_frame(given):
         given = read_records(given, "scenarios", WEIGHT)
     return None if given is None else from_records(given)
 

@@ -13,12 +13,18 @@ from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.results.result import has_result, result_of
 from mosimopt.tables.files import is_journal
-from mosimopt.tables.reading import Source, read_table
+from mosimopt.tables.messages import refuse
+from mosimopt.tables.reading import read_table
+from mosimopt.tables.sources import Source, as_pandas
 from mosimopt.tables.words import folded
 
 
-def as_designs(X: Any, space: Space, name: str = "X") -> Any:
-    """Return designs in a form that a space can encode."""
+def as_designs(X: Any, space: Space, name: str = "X", *, each_row: bool = False) -> Any:
+    """Return designs in a form that a space can encode.
+
+    With ``each_row``, every row of a DataFrame must be one.
+    """
+    X = as_pandas(X)
     if has_result(X):
         return result_of(X).X
     if isinstance(X, PymooResult):
@@ -31,7 +37,7 @@ def as_designs(X: Any, space: Space, name: str = "X") -> Any:
     ):
         X = X.to_frame().T  # one row of a table
     if isinstance(X, pd.DataFrame | os.PathLike) or (isinstance(X, str) and _is_path(X, space)):
-        return _in_table(X, space, name)
+        return _in_table(X, space, name, each_row)
     if isinstance(X, range | pd.Series):
         X = list(X)
     if isinstance(X, set | frozenset):
@@ -54,28 +60,24 @@ def _is_path(text: str, space: Space) -> bool:
     return False
 
 
-def _in_table(source: Source, space: Space, name: str) -> list[dict[Any, Any]]:
+def _in_table(source: Source, space: Space, name: str, each_row: bool) -> list[dict[Any, Any]]:
     """Return a table's designs, or raise one error that lists all that are not valid."""
-    if not isinstance(source, pd.DataFrame) and is_journal(source):
+    if is_journal(source):
         raise ValueError(f"'{source}' is a journal. For its solutions, pass read_result(path).")
-    table, domain, faults = read_table(source, space, (), name), space.domain, []
-    codes, is_allowed = table.codes, domain.allowed(table.codes)
-    for row, j in np.argwhere(~is_allowed).tolist():
-        v, code = space.variables[j], codes[row, j]
-        words = "a value is lacking" if np.isnan(code) else f"{code:g} is given, but it is {v}"
-        faults.append((row, v.name, words))
-    for row in np.flatnonzero(is_allowed.all(axis=1) & ~domain.holds(codes)).tolist():
-        broken = domain.rules and domain.rules.first_broken(domain.reduce(codes[[row]]))
-        faults += [(row, None, f"it breaks {broken[1]}")] if broken else []
-    table.refuse(faults)
+    table = read_table(source, space, (), name).unrounded()
+    if each_row and isinstance(source, pd.DataFrame):
+        dropped = table.dropped
+        refuse(name, dropped, [(i, None, "it has no design") for i in range(len(dropped))])
+    table.refuse_invalid(space.domain)
+    codes = table.codes
     names = [v.name for v in space.variables]
     return [dict(zip(names, row, strict=True)) for row in zip(*space.columns(codes), strict=True)]
 
 
-def valid_designs(given: Any, space: Space, name: str) -> Array:
+def valid_designs(given: Any, space: Space, name: str, *, each_row: bool = False) -> Array:
     """Return the user's designs as an algorithm's points, or say what is wrong with ``name``."""
     try:
-        designs = as_designs(given, space, "The table")
+        designs = as_designs(given, space, "The table", each_row=each_row)
         _check_names(designs, [v.name for v in space.variables])
         return space.encode(designs)
     except NotFittedError:

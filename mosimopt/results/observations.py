@@ -65,7 +65,7 @@ class Observations:
             ids, values, _ = self._pooled
             outputs = schema.to_outputs(values[is_it[ids] & ~np.isnan(values[:, 0])])
         else:
-            outputs = log["outputs"][is_it[log["id"]] & (log["status"] == OK)]
+            outputs = log["outputs"][is_it[log["id"]] & _is_whole(log)]
         return capped(outputs).mean(axis=0) * schema.signs if len(outputs) else None
 
     def by_design(self, schema: Schema, but: Array | None = None) -> tuple[Array, Array]:
@@ -81,7 +81,7 @@ class Observations:
                 schema.to_outputs(values[~np.isnan(values[:, 0]) & is_wanted[ids]]) * schema.signs
             )
             return mean, np.full(mean.shape, np.nan)
-        ok = (log["status"] == OK) & ~np.isin(log["id"], log["id"][log["status"] == INFEASIBLE])
+        ok = _is_whole(log) & ~np.isin(log["id"], log["id"][log["status"] == INFEASIBLE])
         ids, rows = np.unique(log["id"][ok], return_inverse=True)
         sample = Sample(len(ids), rows, log["outputs"][ok] * schema.signs)
         se = sample.noise() / np.sqrt(sample.moments.n)
@@ -97,3 +97,19 @@ class Observations:
         values = dict(zip(schema.outputs, (log["outputs"] * schema.signs).T, strict=True))
         values = {k: column[ok] for k, column in (self._others.columns(len(log)) | values).items()}
         return NamedCalls(schema.space.expand(self._X), log["id"][ok], values, scenario)
+
+
+class TableObservations(Observations):
+    """The calls of a user's table, which also has what a ledger has no place for."""
+
+    def __init__(self, ledger: Ledger, table: pd.DataFrame) -> None:
+        super().__init__(ledger)
+        self._table = table
+
+    def frame(self, schema: Schema) -> pd.DataFrame:
+        return self._table.copy()
+
+
+def _is_whole(log: Table) -> Array:
+    """Mark the calls that gave every output."""
+    return (log["status"] == OK) & ~np.isnan(log["outputs"]).any(axis=1)

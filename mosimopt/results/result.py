@@ -64,7 +64,7 @@ class Result:
     stop_reason : str or None
         ``"max_evals"``, ``"max_time"``, ``"max_iter"``, ``"converged"``, ``"callback"``,
         ``"stopped"`` (by the loop that drove it), ``"interrupted"`` or ``"error"``. ``None``
-        while the run goes on.
+        while the run goes on, and ``"table"`` if the calls were read from one.
     history : tuple of Result
         The answer after each iteration, with its ``n_evals``. Entries hold only the solutions
         and their estimates.
@@ -90,7 +90,7 @@ class Result:
         selection.
     designs : Result or None
         The estimates for every design, chosen or not, after selection, and for the contenders
-        after :func:`decide`.
+        after :func:`decide`. For a table, the front of the designs that it holds.
     p_nondominated : ndarray or None
         Each solution's probability of being feasible and non-dominated among those compared,
         after selection or :func:`confirm`.

@@ -28,6 +28,7 @@ _ENDINGS = {
     "stopped": "It was stopped before it had finished.",
     "interrupted": "It was interrupted before it had finished.",
     "error": "An error stopped it before it had finished.",
+    "table": "The calls were read from a table.",
     None: "It had not finished yet.",
 }
 
@@ -59,7 +60,7 @@ def result_view(
             f"Feasibility in doubt: {n_in_doubt} of {n} solutions are too close to a limit to be "
             "sure of keeping it. confirm() measures them."
         )
-    if answer.designs is not None and not answer.is_decision:
+    if answer.designs is not None and not (answer.is_decision or stop_reason == "table"):
         parts.append(f"Selected {n} of {counted(len(answer.designs.X), 'design')}.")
     if answer.p_correct_selection is not None and answer.guarantee is None:
         chance = percent(answer.p_correct_selection)

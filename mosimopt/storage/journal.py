@@ -52,33 +52,33 @@ class Journal:
         recall_failures: bool,
         own_seed: bool,
     ) -> None:
-        self._path = journal_format.as_path(path)
+        self.path = journal_format.as_path(path)
         self._schema = schema
         self._mutex = threading.RLock()
         self._failures: deque[tuple[float, int]] = deque(maxlen=_MOST_WORKERS)
         with ExitStack() as resources:
-            _lock(self._path, resources)
-            self._connection = journal_format.connect(self._path, "rwc")
+            _lock(self.path, resources)
+            self._connection = journal_format.connect(self.path, "rwc")
             resources.callback(self._connection.close)
-            stored = journal_format.load(self._connection, self._path)
+            stored = journal_format.load(self._connection, self.path)
             if stored is not None:
-                check_same_problem(self._path, stored, header)
-                check_has_outputs(self._path, stored, schema)
+                check_same_problem(self.path, stored, header)
+                check_has_outputs(self.path, stored, schema)
                 header = header if own_seed else replace(header, seed=stored.root_seed)
-            if not os.access(self._path, os.W_OK):
-                raise PermissionError(f"The journal '{self._path}' is read-only.")
+            if not os.access(self.path, os.W_OK):
+                raise PermissionError(f"The journal '{self.path}' is read-only.")
             if stored is not None:
-                warn_of_changes(self._path, stored, header)
+                warn_of_changes(self.path, stored, header)
             resources.enter_context(journal_format.write_ahead(self._connection))
             version = 0 if stored is None else stored.version
             with self._writing():
                 self._fit = journal_format.upgrade(self._connection, version, header)
-            stored = stored or journal_format.load(self._connection, self._path)
+            stored = stored or journal_format.load(self._connection, self.path)
             assert stored is not None
             self._resources = resources.pop_all()
         self.seed, self._header = header.seed, header
         self.stored = StoredCalls(
-            str(self._path), schema, stored, header, recall_failures=recall_failures
+            str(self.path), schema, stored, header, recall_failures=recall_failures
         )
         self.handouts = Handouts(stored, header, stored.call_ids[self.stored.usable])
         self._stored_names = stored_names(stored.problem)
@@ -109,8 +109,19 @@ class Journal:
         scenarios = self._schema.scenarios
         return [None] * len(seeds) if scenarios is None else scenarios.of(seeds).tolist()
 
-    def add(self, X: Array, seeds: Array, call_ids: Array, calls: Calls) -> None:
-        """Note finished calls, for the next :meth:`save`. An id of -1 is none."""
+    def add(
+        self,
+        X: Array,
+        seeds: Array,
+        call_ids: Array,
+        calls: Calls,
+        replaces: Array | None = None,
+        is_withdrawn: Array | None = None,
+    ) -> None:
+        """Note finished calls, for the next :meth:`save`. An id of -1 is none.
+
+        ``replaces`` has the stored rows that they correct, or that they only withdraw.
+        """
         ids, own = call_ids.tolist(), self._schema.simulated
         outputs = calls.outputs * own.signs
         outputs, others = rearranged(outputs, calls.others, own.outputs, self._stored_names)
@@ -127,17 +138,22 @@ class Journal:
             strict=True,
         )
         purpose = self._header.purpose
+        rows = [records.observation(purpose, self._fit, *row) for row in columns]
+        if replaces is not None and is_withdrawn is not None:
+            rows = [*map(records.replacing, rows, replaces.tolist(), is_withdrawn.tolist())]
         with self._mutex:
-            self._unsaved += [records.observation(purpose, self._fit, *row) for row in columns]
+            self._unsaved += rows
         self._failures.extend((time.monotonic(), int(seeds[row])) for row in calls.failures)
         for call_id in ids if self.handouts.open else ():
             self.handouts.open.pop(call_id, None)
 
     def add_late(self, X: Array, call_ids: Array, calls: Calls) -> None:
         """Do as :meth:`add` for open calls that this run has not asked for, but may yet use."""
-        codes, seeds, fits = zip(*(self.handouts.open[i] for i in call_ids.tolist()), strict=True)
+        _, seeds, fits = zip(*(self.handouts.open[i] for i in call_ids.tolist()), strict=True)
         self.add(X, np.array(seeds), call_ids, calls)
-        self.stored.extend(np.array(codes), np.array(seeds, dtype=np.uint64), calls, fits[0])
+        self.stored.extend(
+            self._schema.space.expand(X), np.array(seeds, dtype=np.uint64), calls, fits[0]
+        )
 
     def save_if_due(self) -> None:
         """Commit what is waiting, unless the last commit was a moment ago."""
@@ -164,7 +180,7 @@ class Journal:
                 yield
             except sqlite3.DatabaseError as error:
                 raise OSError(
-                    f"The journal '{self._path}' cannot be written: {error}. The disk may be full, "
+                    f"The journal '{self.path}' cannot be written: {error}. The disk may be full, "
                     "or another program may hold the file. What it has stored is safe, and the "
                     "run's result has the later calls too."
                 ) from error

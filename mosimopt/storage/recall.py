@@ -29,7 +29,9 @@ class Unused(NamedTuple):
 class StoredCalls:
     """A cache of replications. ``usable`` marks the journal's rows that a run may recall.
 
-    Stored failures are recalled only with ``recall_failures``, and are otherwise simulated again.
+    Stored failures are recalled only with ``recall_failures``, or if the user has marked them as
+    such, and are otherwise simulated again. A call that was made at another design than was asked
+    for also answers the request that it was handed out for.
     On a deterministic problem a call is found by its point and scenario, whichever run has made it.
     """
 
@@ -46,7 +48,10 @@ class StoredCalls:
         self._other_fits = {
             i for i, fit in enumerate(stored.fits, start=1) if fit.optimizer["name"] != name
         }
-        self.usable = (calls.status != FAILED) | (~stored.retry & recall_failures)
+        is_told = np.zeros(len(calls.status), dtype=bool)
+        is_told[[i for i, x in stored.failures.items() if x.kind == "failed"]] = True
+        is_told &= stored.call_ids >= 0
+        self.usable = (calls.status != FAILED) | is_told | (~stored.retry & recall_failures)
         is_stale = [_screens(fit.problem) != _screens(header.problem) for fit in stored.fits]
         for (
             row,
@@ -63,11 +68,26 @@ class StoredCalls:
         self._unasked = np.zeros(len(keys), dtype=bool)
         self._unasked[list(self._index.values())] = True
         self._unasked &= is_own
+        self._moved = self._moved_calls(stored)
         self._has_warned = False
         ok = calls.status == OK
         own, where = schema.simulated, f"the journal '{self._name}'"
         scenario = schema.draws(calls.outputs[ok], stored.seeds[ok]).scenario
         warn_if_varied(own, stored.codes[ok], calls.outputs[ok] * own.signs, where, scenario)
+
+    def _moved_calls(self, stored: Contents) -> dict[int, int]:
+        """Return the rows of this optimizer's calls at other designs, by what it had asked for."""
+        ids = stored.call_ids.tolist()
+        rows = [i for i in np.flatnonzero(self._unasked).tolist() if ids[i] in stored.handouts]
+        rows = [i for i in rows if stored.fit_of[i] not in self._other_fits]
+        asked = np.reshape([stored.handouts[ids[i]].codes for i in rows], stored.codes[rows].shape)
+        keys, own = (call_keys(x, stored.seeds[rows]) for x in (asked, stored.codes[rows]))
+        is_valid = (
+            self._schema.space.holds(stored.codes[rows]) if keys != own else [False] * len(rows)
+        )
+        return {
+            a: i for i, a, b, ok in zip(rows, keys, own, is_valid, strict=True) if a != b and ok
+        }
 
     def _keys(self, codes: Array, seeds: Array) -> list[int]:
         if not self._schema.deterministic:
@@ -89,14 +109,18 @@ class StoredCalls:
         self._failures.update({first + i: failure for i, failure in calls.failures.items()})
         self._others.update({first + i: others for i, others in calls.others.items()})
 
-    def recall(self, X: Array, seeds: Array) -> tuple[Array, Calls]:
-        """Return the positions found in the file, with their calls."""
+    def recall(self, X: Array, seeds: Array) -> tuple[Array, Array, Calls]:
+        """Return the positions found in the file, with their calls and where those were made."""
         rows = self._find(X, seeds)
         found = np.flatnonzero(rows >= 0)
         self._unasked[rows[found]] = False
         if len(found) < len(X) and not self._has_warned:
             self._warn_if_diverged()
-        return found, self._calls(rows[found])
+        points, is_moved = X[found], np.isin(rows[found], list(self._moved.values()))
+        if is_moved.any():
+            points[is_moved] = self._schema.space.reduce(self._codes[rows[found][is_moved]])
+            self._moved = {key: row for key, row in self._moved.items() if self._unasked[row]}
+        return found, points, self._calls(rows[found])
 
     @property
     def has_unused(self) -> bool:
@@ -119,6 +143,7 @@ class StoredCalls:
         fit = self._fit_of[self._unasked].min()
         rows = np.flatnonzero(self._unasked & (self._fit_of == fit))
         self._unasked[rows] = False
+        self._moved = {key: row for key, row in self._moved.items() if self._unasked[row]}
         for key in self._keys(self._codes[rows], self._seeds[rows]):
             self._index.pop(key, None)  # a late call may share its key with another
         is_valid = space.holds(self._codes[rows])
@@ -135,8 +160,11 @@ class StoredCalls:
     def _find(self, X: Array, seeds: Array) -> Array:
         if not self._index:
             return np.full(len(X), -1)
-        keys = self._keys(self._schema.space.expand(X), seeds)
-        return np.array([self._index.get(key, -1) for key in keys])
+        codes = self._schema.space.expand(X)
+        rows = np.array([self._index.get(key, -1) for key in self._keys(codes, seeds)])
+        for i, key in enumerate(call_keys(codes, seeds) if self._moved else ()):
+            rows[i] = self._moved.get(key, rows[i])
+        return rows
 
     def _calls(self, rows: Array) -> Calls:
         calls = Calls(self._outputs, self._status, self._failures, self._others).take(rows)

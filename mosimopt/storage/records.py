@@ -73,7 +73,8 @@ class Contents:
     ``problem`` and ``root_seed`` are those of the fit that made the file. ``seconds`` is NaN,
     ``purposes`` is ``None`` and ``call_ids`` is -1 where they are not known. ``fit_of`` numbers
     ``fits`` from 1, and is 0 for a call of format 1. A call that was corrected appears as its
-    correction, and one that was withdrawn does not appear.
+    correction, and one that was withdrawn does not appear. ``numbers`` are the rows' ids in the
+    file.
     """
 
     version: int
@@ -92,6 +93,7 @@ class Contents:
     fit_of: Array
     call_ids: Array
     retry: Array
+    numbers: Array
 
 
 def sealed(table: str, *fields: Any) -> tuple:
@@ -142,6 +144,14 @@ def observation(
         None if call_id < 0 else call_id,
         scenario,
     )
+
+
+def replacing(row: tuple, number: int, is_withdrawn: bool) -> tuple:
+    """Return an observation's row as the correction, or the withdrawal, of an earlier one."""
+    fields = dict(zip(_names("observations"), row, strict=False)) | {"replaces": number}
+    if is_withdrawn:
+        fields |= {"status": "withdrawn", "y": None, "message": None, "others": None}
+    return sealed("observations", *fields.values())
 
 
 def handout(
@@ -220,6 +230,7 @@ def read_records(connection: sqlite3.Connection, version: int) -> Contents:
         fit_of=np.array([fit or 0 for fit in table["fit"]], dtype=int),
         call_ids=np.array([-1 if i is None else i for i in table["call_id"]], dtype=np.int64),
         retry=np.array(table["retry"], dtype=bool),
+        numbers=np.array(table["id"], dtype=np.int64),
     )
 
 

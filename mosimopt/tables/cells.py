@@ -1,18 +1,21 @@
 """A column's cells as numbers, or as the numbers of options."""
 
+import datetime as dt
 import math
 import re
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
-from decimal import Decimal
-from numbers import Real
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
+import pandas as pd
 
 from mosimopt.core.names import label
+from mosimopt.core.numbers import NotReal, real_number
 from mosimopt.core.types import Array
 from mosimopt.core.variable import Variable
+from mosimopt.tables.header import Column
+from mosimopt.tables.precision import SLIGHT, slack
 from mosimopt.tables.words import folded, is_blank, is_missing, tidy, truth
 
 _MARKS = (".", ",")
@@ -32,7 +35,25 @@ _DIGITS = {
 }
 #: A power or a footnote, which tidying would turn into one more digit.
 _RAISED = re.compile("[¹²³⁰⁴-⁹₀-₉]")
+#: A problem whose numbers are this many times a column's shares may count in per cent.
+_FAR_ABOVE = 10
 _INFINITY = re.compile(r"[-+]?inf(inity)?", re.IGNORECASE)
+
+
+class Formatted(float):
+    """A number in a workbook, with the decimals that its format shows. Its text has them all."""
+
+    is_percent: bool
+    decimals: int
+
+    @classmethod
+    def of(cls, value: float, is_percent: bool, decimals: int) -> Self:
+        cell = cls(value)
+        cell.is_percent, cell.decimals = is_percent, decimals
+        return cell
+
+    def __repr__(self) -> str:
+        return np.format_float_positional(self, min_digits=self.decimals)
 
 
 class Read(NamedTuple):
@@ -44,11 +65,14 @@ class Read(NamedTuple):
 
 def readings(cell: Any) -> dict[str, float]:
     """Return the number in a cell under each decimal mark that makes it one."""
-    if isinstance(cell, np.ndarray) and cell.size == 1:
-        cell = cell.item()
-    if isinstance(cell, Real | Decimal | np.bool_):
+    if isinstance(cell, float):
         return dict.fromkeys(_MARKS, float(cell))
-    if not isinstance(cell, str) or _RAISED.search(cell):
+    if not isinstance(cell, str):
+        try:
+            return {} if cell is None else dict.fromkeys(_MARKS, real_number(cell))
+        except NotReal:
+            return {}
+    if _RAISED.search(cell):
         return {}
     if not (match := _NUMBER.fullmatch(text := tidy(cell))):
         value = float(text) if _INFINITY.fullmatch(text) else truth(cell)
@@ -72,13 +96,13 @@ def marks_shown(cells: Iterable[Any]) -> set[str]:
 
 
 def read_numbers(
-    cells: Sequence[Any], variable: Variable | None, usual_mark: Callable[[str], str | None]
+    cells: Sequence[Any], column: Column, usual_mark: Callable[[str], str | None]
 ) -> Read:
     """Read numbers. A cell such as ``1,234`` follows its column, the variable, or the table.
 
     ``usual_mark`` gives the table's decimal mark for a cell with that punctuation, if it is clear.
     """
-    both = [readings(cell) for cell in cells]
+    both, variable = [readings(cell) for cell in cells], column.variable
     shown = {mark for each in both if len(each) == 1 for mark in each}
     doubtful = [i for i, each in enumerate(both) if len(each) == 2 and each["."] != each[","]]
     doubtful = [i for i in doubtful if isinstance(cells[i], str)]
@@ -107,50 +131,101 @@ def read_numbers(
         else:
             small, large = sorted(both[i].values(), key=abs)
             faults[i] = f"may be {small:.12g} or {large:.12g}: write it with more or fewer decimals"
-    return _with_percentages(cells, Read(values, faults), variable)
+    return _with_percentages(cells, Read(values, faults), column)
 
 
-def _with_percentages(cells: Sequence[Any], read: Read, variable: Variable | None) -> Read:
-    """Take 97% as 0.97, as a spreadsheet does, unless a variable can only be 97."""
-    values, faults = read
-    is_percent = np.array([isinstance(cell, str) and "%" in cell for cell in cells], dtype=bool)
-    is_percent &= ~np.isnan(values)
+def _with_percentages(cells: Sequence[Any], read: Read, column: Column) -> Read:
+    """Take 97% as 0.97, as a spreadsheet does, unless the problem counts in per cent."""
+    (values, faults), variable = read, column.variable
+    is_percent = np.array([*map(_is_percent, cells)], dtype=bool) & ~np.isnan(values)
     if not is_percent.any():
         return read
     shares, whole = values[is_percent], (100 * values[is_percent]).round(12)
-    if variable is not None and variable.kind != "choice":
-        if variable.allows(whole).all() and not variable.allows(shares).all():
-            values[is_percent] = whole
-        return read
-    bare = np.flatnonzero(~is_percent & (np.abs(values) > max(1, np.abs(shares).max())))
-    return Read(values, faults | dict.fromkeys(bare.tolist(), "lacks the % that other rows have"))
+    size, is_whole, may_be_whole = column.size, column.unit == "%", True
+    if variable is not None:
+        size = 0 if variable.options else max(abs(variable.low), abs(variable.high))
+        may_be_whole = _fits(variable, whole)
+        is_whole |= may_be_whole and not _fits(variable, shares)
+    if is_whole:
+        values[is_percent] = whole
+    elif may_be_whole and size > max(1, _FAR_ABOVE * np.abs(shares).max()) and shares.any():
+        for i, share, percent in zip(np.flatnonzero(is_percent), shares, whole, strict=True):
+            faults[i] = (
+                f"is shown in per cent, so it may be {share:.12g} or {percent:.12g} where the "
+                f"problem has numbers up to {size:g}. Write it without %"
+                + ", or declare the output with unit='%'"
+                * (variable is None)
+            )
+    elif variable is None:
+        bare = np.flatnonzero(~is_percent & (np.abs(values) > max(1, np.abs(shares).max())))
+        faults |= dict.fromkeys(bare.tolist(), "lacks the % that other rows have")
+    return Read(values, faults)
+
+
+def _is_percent(cell: Any) -> bool:
+    return "%" in cell if isinstance(cell, str) else isinstance(cell, Formatted) and cell.is_percent
+
+
+def _fits(variable: Variable, values: Array) -> bool:
+    """Whether most of some values are ones that a variable can take."""
+    if variable.options:
+        is_allowed = np.isclose(values[:, None], _meanings(variable)).any(axis=1)
+    else:
+        is_allowed = variable.allows(values)
+    return bool(is_allowed.mean() > 0.5)
+
+
+def _meanings(variable: Variable) -> Array:
+    """Return the number that each option is in a spreadsheet, or NaN. A duration is in days."""
+    return np.array(
+        [
+            x / dt.timedelta(days=1)
+            if isinstance(x, dt.timedelta)
+            else readings(x).get(".", np.nan)
+            for x in variable.options
+        ]
+    )
+
+
+def _timed(cell: Any) -> Any:
+    """Return a date, a time or a duration in the one form that all its types have in common."""
+    if isinstance(cell, dt.time):
+        return pd.Timedelta(cell.replace(tzinfo=None).isoformat())
+    if isinstance(cell, dt.timedelta | np.timedelta64):
+        return pd.Timedelta(cell)
+    return pd.Timestamp(cell) if isinstance(cell, dt.date | np.datetime64) else cell
 
 
 def read_options(cells: Sequence[Any], variable: Variable, numbers: Read) -> Read:
     """Read the options of a choice. ``numbers`` is the same column read as numbers."""
-    options, known = variable.options, {}
+    options, known, meanings = variable.options, {}, _meanings(variable)
     spellings = [
-        [{spell(x), spell(label(x)), spell(getattr(x, "name", x))} for x in options]
+        [{*map(spell, (x, label(x), getattr(x, "name", x), _timed(x)))} for x in options]
         for spell in (tidy, folded)
     ]
-    meanings = [readings(option).get(".") for option in options]
+    span = np.ptp(finite) if len(finite := meanings[np.isfinite(meanings)]) else 0.0
+    # A number that is no option is one that was rounded only if it is very near.
+    room = slack(cells, numbers.values, span).clip(max=SLIGHT * span or SLIGHT)
 
-    def matches(cell: Any, number: float) -> list[int]:
+    def matches(cell: Any, number: float, room: float) -> list[int]:
         with suppress(ValueError):
             return [int(variable.code(cell))]
         if is_blank(cell):
             return [i for i, option in enumerate(options) if is_blank(option)]
         for spell, names in zip((tidy, folded), spellings, strict=True):
-            if found := [i for i, name in enumerate(names) if spell(cell) in name]:
+            if found := [i for i, name in enumerate(names) if spell(_timed(cell)) in name]:
                 return found
-        return [i for i, x in enumerate(meanings) if x is not None and math.isclose(x, number)]
+        is_near = np.isclose(meanings, number, rtol=1e-9, atol=0)
+        return np.flatnonzero(
+            is_near if is_near.any() else np.abs(meanings - number) <= room
+        ).tolist()
 
     codes, faults = np.full(len(cells), np.nan), {}
     for i, cell in enumerate(cells):
         number = math.nan if i in numbers.faults else numbers.values[i]
         key = cell if isinstance(cell, str) else (id(cell),)
         if key not in known:
-            known[key] = matches(cell, number)
+            known[key] = matches(cell, number, room[i])
         if len(found := known[key]) == 1:
             codes[i] = found[0]
         elif found:

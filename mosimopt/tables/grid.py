@@ -9,16 +9,24 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.types import Array
-from mosimopt.tables.files import Sheet, read_sheets
+from mosimopt.tables.cells import readings
+from mosimopt.tables.delimited import torn_rows
+from mosimopt.tables.files import read_sheets
 from mosimopt.tables.header import Column, header_row, lacking
+from mosimopt.tables.messages import Fault
+from mosimopt.tables.sheet import Sheet
+from mosimopt.tables.sources import Source, as_pandas
 from mosimopt.tables.words import is_blank
+
+_MERGED = "is a number in a cell that is merged across columns. Give each column its own cell"
 
 
 @dataclass(frozen=True, eq=False)
 class Grid:
     """``cells`` has an array for each entry of ``header``, and ``rows`` each row's name.
 
-    ``faults`` are of whole rows: each a position, ``None`` for the column, and words.
+    ``faults`` are of whole rows. ``unreadable`` says, by column and position, which cells cannot be
+    read and why. ``marked`` marks the rows that are hidden, and those that are struck through.
     """
 
     title: str
@@ -27,19 +35,28 @@ class Grid:
     rows: Array
     is_file: bool = False
     separator: str = ""
-    faults: list[tuple[int, None, str]] = field(default_factory=list)
+    faults: list[Fault] = field(default_factory=list)
+    unreadable: dict[int, dict[int, str]] = field(default_factory=dict)
+    marked: dict[str, Array] = field(default_factory=dict)
 
 
 def grid_of(
-    source: str | os.PathLike[str] | pd.DataFrame, columns: Sequence[Column], name: str
+    source: Source, columns: Sequence[Column], name: str, *, may_be_empty: bool = False
 ) -> Grid:
     """Return the one table in a source that has the required columns."""
-    if isinstance(source, pd.DataFrame):
+    if isinstance(source := as_pandas(source), pd.DataFrame):
         grid = _of_frame(source, columns, name)
     else:
         grid = _of_file(source, columns, f"{name} ('{source}')")
+    has_rows = any(not is_blank(cell) for cells in grid.cells for cell in cells)
+    if not (has_rows or len(grid.header)) and (may_be_empty or grid.is_file):
+        if may_be_empty:
+            return Grid(grid.title, [], [], grid.rows[:0])
+        raise ValueError(f"{grid.title} is empty.")
     if reason := lacking(grid.header, columns):
         raise ValueError(f"{grid.title} {reason}")
+    if grid.is_file and not (has_rows or may_be_empty):
+        raise ValueError(f"{grid.title} has no rows under its header.")
     return grid
 
 
@@ -70,7 +87,7 @@ def _of_file(path: str | os.PathLike[str], columns: Sequence[Column], title: str
     sheets = read_sheets(path, words, lambda rows: header_row(rows, columns)[1])
     sheets = [sheet for sheet in sheets if not all(all(map(is_blank, row)) for row in sheet.rows)]
     if not sheets:
-        raise ValueError(f"{title} is empty.")
+        return Grid(title, [], [], np.arange(0), is_file=True)
     headers = {sheet: header_row(sheet.rows, columns) for sheet in sheets}
     whole = [sheet for sheet in sheets if not lacking(sheet.rows[headers[sheet][0]], columns)]
     if len(whole) > 1:
@@ -79,16 +96,30 @@ def _of_file(path: str | os.PathLike[str], columns: Sequence[Column], title: str
             "Pass pandas.read_excel(path, sheet_name=...) for the one that you mean."
         )
     sheet = whole[0] if whole else max(sheets, key=lambda sheet: headers[sheet][1])
-    at = headers[sheet][0]
-    header, body = sheet.rows[at], sheet.rows[at + 1 :]
+    title += f", sheet {sheet.name!r}," if len(sheets) > 1 else ""
+    return _under_header(sheet, headers[sheet][0], title)
+
+
+def _under_header(sheet: Sheet, at: int, title: str) -> Grid:
+    header, body, first = sheet.rows[at], sheet.rows[at + 1 :], at + 1
     if sheet.separator == " " and header[0] == "#":  # as NumPy writes it
         header = header[1:]
-    if whole and all(all(map(is_blank, row)) for row in body):
-        raise ValueError(f"{title} has no rows under its header.")
-    title += f", sheet {sheet.name!r}," if len(sheets) > 1 else ""
-    faults = [(i, None, why) for i, row in enumerate(body) if (why := _torn(row, header, sheet))]
-    rows = np.arange(len(body)) + at + 2
-    return Grid(title, header, _by_column(body, len(header)), rows, True, sheet.separator, faults)
+    cells, places = _by_column(body, len(header)), np.arange(len(body)) + first
+    marked = {mark: np.isin(places, rows) for mark, rows in sheet.marked.items()}
+    grid = Grid(title, header, cells, places + 1, True, sheet.separator, marked=marked)
+    torn = dict(torn_rows(body, header, sheet.separator) if sheet.separator else ())
+    for (i, j), why in sheet.faults.items():
+        if i >= first:
+            (torn if j is None else grid.unreadable.setdefault(j, {}))[i - first] = why
+    grid.faults.extend((i, None, why) for i, why in torn.items())
+    for down, across in sheet.merges:
+        rows = range(down.start - first, min(down.stop - first, len(body)))
+        for j in range(across.start + 1, min(across.stop, len(header))) if rows.start >= 0 else ():
+            for i in rows:
+                cells[j][i] = cells[across.start][i]
+                if readings(cells[j][i]):
+                    grid.unreadable.setdefault(j, {})[i] = _MERGED
+    return grid
 
 
 def _by_column(rows: Sequence[Sequence[Any]], width: int) -> list[Array]:
@@ -96,26 +127,3 @@ def _by_column(rows: Sequence[Sequence[Any]], width: int) -> list[Array]:
         np.fromiter((row[j] if j < len(row) else None for row in rows), object, len(rows))
         for j in range(width)
     ]
-
-
-def _torn(row: Sequence[Any], header: Sequence[Any], sheet: Sheet) -> str:
-    """Say if a row of a text file cannot be lined up with the header."""
-    if not sheet.separator:
-        return ""
-    n_cells, n_names = (
-        (sum(not is_blank(cell) for cell in line) for line in (row, header))
-        if sheet.separator == " "
-        else (0, 0)
-    )
-    if not all(map(is_blank, row[len(header) :])) or 0 < n_cells < n_names:
-        return (
-            f"it has {len(row)} cells under {len(header)} names. Put quotes around a value that "
-            f"holds {sheet.separator!r}"
-        )
-    n_separators = len(header) - 1
-    for cell in row:
-        if "\n" in cell and any(
-            line.count(sheet.separator) >= n_separators > 0 for line in cell.splitlines()[1:]
-        ):
-            return "a quote is not closed, so the rows below are part of one cell"
-    return ""

@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.tables.cells import readings
-from mosimopt.tables.files import MAX_TITLE_ROWS, Rows, read_sheets
+from mosimopt.tables.columns import read_columns
+from mosimopt.tables.files import read_sheets
 from mosimopt.tables.grid import grid_of
 from mosimopt.tables.header import Column
-from mosimopt.tables.reading import TOTAL, Source, leave_out, read_columns, refuse
+from mosimopt.tables.messages import leave_out, refuse, warn_of_marked
+from mosimopt.tables.sheet import MAX_TITLE_ROWS, Rows
+from mosimopt.tables.sources import Source, as_pandas
+from mosimopt.tables.summaries import TOTAL
 from mosimopt.tables.words import folded, is_blank, is_missing, tidy, truth
 
 
@@ -18,7 +22,7 @@ def read_records(source: Source, name: str, known: str) -> list[dict[Any, Any]]:
 
     A file's column has numbers if most of its cells are numbers. No cell may be blank.
     """
-    is_frame = isinstance(source, pd.DataFrame)
+    is_frame = isinstance(source := as_pandas(source), pd.DataFrame)
     names = list(source.columns) if isinstance(source, pd.DataFrame) else _names_in(source)
     grid = grid_of(source, [Column(head) for head in names], name)
     heads = {j: head for j, head in enumerate(grid.header) if is_frame or not is_blank(head)}
@@ -52,8 +56,12 @@ def read_records(source: Source, name: str, known: str) -> list[dict[Any, Any]]:
             faults += [(i, None, f"column {j + 1} has a value but no name") for i in stray]
         if not is_frame and j not in numeric:
             cells[j] = _words(cells[j])
+            faults += [
+                (i, keys.get(j), f"it {why}") for i, why in grid.unreadable.get(j, {}).items()
+            ]
     refuse(grid.title, grid.rows, [fault for fault in faults if is_data[fault[0]]])
     leave_out(grid.title, grid.rows, {"a total": is_total})
+    warn_of_marked(grid.title, grid.rows, {k: rows & is_data for k, rows in grid.marked.items()})
     return [{keys[j]: cells[j][i] for j in keys} for i in range(int(is_data.sum()))]
 
 
@@ -85,8 +93,8 @@ def _has_numbers(cells: list[Any]) -> bool:
 
 
 def _words(cells: list[Any]) -> list[Any]:
-    """Return a column as booleans if every cell is a yes or a no, and else with tidy texts."""
+    """Return a column as booleans if every cell is a yes or a no, and else as it is written."""
     truths = [truth(cell) for cell in cells]
     if None not in truths:
         return truths
-    return [tidy(cell) if isinstance(cell, str) else cell for cell in cells]
+    return [cell.strip() if isinstance(cell, str) else cell for cell in cells]

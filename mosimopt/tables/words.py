@@ -11,6 +11,36 @@ _YES = ("true", "yes", "y", "t", "on", "wahr", "ja", "vrai", "oui", "verdadero",
 _NO = ("false", "no", "n", "f", "off", "falsch", "nein", "faux", "non", "falso")
 _TRUTH = dict.fromkeys(_YES, True) | dict.fromkeys(_NO, False)
 _MISSING = re.compile(r"[-.?]*|n\.?[/ ]?a\.?|<na>|nan|nat|null|none|missing|\\n|#n/?[av]|#\S+[!?]")
+#: What people write, folded, for a call that has no result yet, and for one that failed.
+PENDING = frozenset(
+    [
+        "pending",
+        "running",
+        "waiting",
+        "queued",
+        "planned",
+        "submitted",
+        "todo",
+        "tbd",
+        "inprogress",
+        "candidate",
+        "staged",
+    ]
+)
+FAILED = frozenset(
+    [
+        "failed",
+        "fail",
+        "failure",
+        "error",
+        "crash",
+        "crashed",
+        "timeout",
+        "timedout",
+        "aborted",
+        "invalid",
+    ]
+)
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-")
     | dict.fromkeys("\u2018\u2019", "'")
@@ -34,15 +64,20 @@ def folded(cell: Any) -> str:
     return re.sub(r"(?<=\w)[ _-]+(?=\w)", "", tidy(cell).casefold().lstrip("# "))
 
 
+def spaced(cell: Any) -> str:
+    """Do as :func:`folded`, but keep the words apart, so that ``do_se`` is not ``dose``."""
+    return re.sub(r"[ _.()-]+", " ", tidy(cell).casefold()).strip()
+
+
 def is_blank(cell: Any) -> bool:
     """Whether a cell holds nothing."""
     return not tidy(cell) if isinstance(cell, str) else pd.isna(cell) is True
 
 
 def is_missing(cell: Any) -> bool:
-    """Whether a cell is blank, or holds a mark such as ``n/a`` or ``#DIV/0!``."""
+    """Whether a cell is blank, or holds a mark such as ``n/a``, ``#DIV/0!`` or ``PENDING``."""
     if isinstance(cell, str):
-        return bool(_MISSING.fullmatch(tidy(cell).casefold()))
+        return bool(_MISSING.fullmatch(tidy(cell).casefold())) or folded(cell) in PENDING
     return is_blank(cell)
 
 

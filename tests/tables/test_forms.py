@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 from mosimopt import AdaptiveParetoSearch, RandomSearch, confirm
 from mosimopt.problems import DesignSet, SimulationProblem
 from mosimopt.storage.prior import read_prior
-from mosimopt.tables import files
+from mosimopt.tables import sheet, workbooks
 from mosimopt.tables.cells import readings
 from mosimopt.variables import Choice, Real
 from tests.tables.forms import HEADER, LAYOUTS, PROBLEM, ROWS, SCHEMA, as_csv, as_excel
@@ -171,10 +171,10 @@ def test_the_one_sheet_with_the_table_is_found(tmp_path):
 
 def test_files_past_the_limits_are_refused(tmp_path, monkeypatch):
     with (path := tmp_path / "a.csv").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(sheet.MAX_BYTES + 1)
     with pytest.raises(ValueError, match="20,000,000 bytes"):
         read_prior(path, SCHEMA)
-    monkeypatch.setattr(files, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(workbooks, "MAX_UNPACKED_BYTES", 1000)
     with zipfile.ZipFile(path := tmp_path / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("part", bytes(1001))
     with pytest.raises(ValueError, match="1,000 unpacked bytes"):

@@ -51,7 +51,11 @@ class Frame:
         own = [k for k, other in enumerate(self._variables) if other is v]
         if v.options:
             values = [_exact(option) for option in v.options]
-            return (Fraction(0), dict(zip(own, values, strict=True))) if own else (values[0], {})
+            return (
+                (Fraction(0), dict(zip(own, values, strict=True)))
+                if own
+                else (values[int(v.low)], {})
+            )
         unit = _exact(v.step or 1) if v.is_discrete else _exact(v.high) - _exact(v.low)
         return _exact(v.low), dict.fromkeys(own, unit)
 

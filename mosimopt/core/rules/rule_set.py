@@ -40,14 +40,14 @@ class RuleSet:
 
     Attributes
     ----------
-    texts : list of str
-        The user's rules, with a function's name in its place.
+    given, texts : list
+        The user's rules, and the same with a function's name in its place.
     pool : ndarray
         Valid points, if there are predicates. Empty if none is known.
     """
 
     def __init__(self, box: Box, rules: Any, limits: Sequence[Predicate] = ()) -> None:
-        self._box, rules = box, _listed(rules)
+        self._box, self.given = box, (rules := _listed(rules))
         self.texts = [rule if isinstance(rule, str) else label(rule) for rule in rules]
         comparisons, self.predicates = _read(box, rules)
         self.n_own_predicates = len(self.predicates)

@@ -71,13 +71,13 @@ def answer_from(state: State, points: Estimates) -> Answer:
         latent, variance = points.latent[:, k], points.se[:, k] ** 2
         se[:, k] = data.unit[k] * surrogate.models[k].standard_error(latent, variance)
     mean = np.clip(data.origin + data.unit * surrogate.means(points.latent)[:, columns], low, high)
-    last_call = np.zeros(len(data.U) + 1, dtype=int)
-    last_call[data.usable("design")] = np.flatnonzero(data.has_values)
-    is_exact = np.zeros(mean.shape, dtype=bool)
+    is_exact, rows = np.zeros(mean.shape, dtype=bool), data.find(points.U)
     for k, model in surrogate.mean_models.items():
         if k < surrogate.n_outputs and not model.task.is_noisy:
-            mean[n > 0, k] = data.calls["values"][last_call[data.find(points.U[n > 0])], k]
-            se[n > 0, k], is_exact[n > 0, k] = 0, True
+            last, calls = np.full(len(data.U) + 1, np.nan), data.having(k)
+            last[data.calls["design"][calls]] = data.calls["values"][calls, k]
+            is_exact[:, k] = is_known = ~np.isnan(last[rows])
+            mean[is_known, k], se[is_known, k] = last[rows[is_known]], 0
     # A limit at the very end of a range is met by all that are as good as there.
     gaps = criterion.gaps(points.latent)
     for j, k in enumerate(outputs.limited):

@@ -24,6 +24,11 @@ class Audit:
     def __init__(self, prior: Prior, cube: Cube, budget: float) -> None:
         self.prior, U = prior, cube.place(prior.X)
         order = np.random.default_rng(zlib.crc32(U.tobytes())).permutation(len(U))
+        # Fresh calls can refute most where all outputs were given, and with small stated errors.
+        se = np.zeros((len(U), 1)) if prior.se is None else np.nan_to_num(prior.se)
+        is_vague = (se > np.median(se, axis=0)).any(axis=1) & (prior.counts == 1)
+        doubt = 2 * np.isnan(prior.values).any(axis=1) + is_vague
+        order = order[np.argsort(doubt[order], kind="stable")]
         first = np.sort(np.unique(U[order], axis=0, return_index=True)[1])
         self._rows = order[first][: _N_TRIES * _N_DESIGNS[1]]
         self._U = U[self._rows]
@@ -56,11 +61,12 @@ class Audit:
         data, earlier = outputs.data, outputs.columns(self.prior.values) * outputs.signs
         rows, pairs = self._pairs(data)
         fresh, counts = data.usable("values")[pairs] * outputs.signs, self.prior.counts[rows]
-        found = [
-            f"{outputs.names[k]!r} {_how(earlier[rows, k], fresh[..., k].mean(axis=1))}"
-            for k in outputs.simulated
-            if disagrees(earlier[rows, k], counts, fresh[..., k], earlier[:, k])
-        ]
+        found = []
+        for k in outputs.simulated:
+            has_it = ~np.isnan(earlier[:, k])
+            old, n, new = (x[has_it[rows]] for x in (earlier[rows, k], counts, fresh[..., k]))
+            if disagrees(old, n, new, earlier[has_it, k]):
+                found.append(f"{outputs.names[k]!r} {_how(old, new.mean(axis=1))}")
         if not found:
             return ""
         return (

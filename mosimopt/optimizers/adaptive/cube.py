@@ -25,8 +25,6 @@ class Cube:
         The distance between neighbouring values of each variable, 0 for a real one.
     starts : ndarray
         The user's starting designs, as points of the cube.
-    held : ndarray
-        The place at which each variable is held in every new point, or NaN where it is free.
     """
 
     def __init__(self, space: Space, starts: Array) -> None:
@@ -36,33 +34,35 @@ class Cube:
         self.cell = np.where(space.is_discrete, 1 / space.width, 0.0)
         self.ordered = np.flatnonzero(~space.is_choice)
         self._levels = space.width[space.is_discrete]
-        self.starts, self.held = space.to_unit(starts), np.full(space.n_var, np.nan)
+        self.starts = space.to_unit(starts)
         self._given = dict(zip(point_keys(self.starts), starts, strict=True))
 
     def points(self, U: Array) -> Array:
-        """Return the space's points for valid ones of the cube. A start keeps its last digits."""
+        """Return the space's points for valid ones of the cube. A given one keeps its digits."""
         X = self._space.box_points(U)
         for row, key in enumerate(point_keys(U) if self._given else ()):
             if key in self._given:
                 X[row] = self._given[key]
         return X
 
+    def codes(self, U: Array) -> Array:
+        """Return the codes of new points."""
+        return self._space.expand(self.points(U))
+
     def hold(self, U: Array) -> Array:
-        """Return points with the held variables put in their places. They may break a rule."""
-        return np.where(np.isnan(self.held), U, self.held)
+        """Return points that may be proposed, from any. That matters in a ``HeldCube``."""
+        return U
 
     def kept(self, U: Array) -> Array:
-        """Return those of the points that are valid and have the held variables in their places."""
-        if np.isnan(self.held).all():
-            return U
-        return U[(self.hold(U) == U).all(axis=1) & self._space.is_valid(self.points(U))]
+        """Return those of the points that may be proposed. That matters in a ``HeldCube``."""
+        return U
 
     def snap(self, U: Array, parents: Array | None = None, rng: Generator | None = None) -> Array:
         """Return the nearest valid points. Clipping keeps optima on the boundary within reach.
 
         ``parents`` and ``rng`` are as in ``Space.repair``.
         """
-        space, U = self._space, self.hold(np.clip(U, 0.0, 1.0)) + 0.0
+        space, U = self._space, np.clip(U, 0.0, 1.0) + 0.0
         level = np.minimum(np.floor(U[:, self.is_discrete] * self._levels), self._levels - 1)
         U[:, self.is_discrete] = (level + 0.5) / self._levels
         if space.is_whole_box:
@@ -78,8 +78,7 @@ class Cube:
         around the designs that they find plausible. Under rules, the points are uniform.
         """
         if self._space.rules is not None:
-            U = self._space.to_unit(self._space.sample(n, rng))
-            return U if np.isnan(self.held).all() else self.snap(U, U, rng)
+            return self._space.to_unit(self._space.sample(n, rng))
         U = qmc.LatinHypercube(self.n_var, rng=rng).random(n)
         inner = (rng.random((n, 1)) < 0.5) & ~self.is_discrete
         return self.snap(np.where(inner, 0.5 * (U + rng.random(U.shape)), U))
@@ -91,7 +90,9 @@ class Cube:
     def place(self, X: Array) -> Array:
         """Return the points of the cube for points of the space that were simulated elsewhere."""
         U = self._space.to_unit(X)
-        return self.snap(np.where(self.is_discrete, U, quantise(U)))
+        U = Cube.snap(self, np.where(self.is_discrete, U, quantise(U)))  # none is held
+        self._given = dict(zip(point_keys(U), X, strict=True)) | self._given
+        return U
 
     @cached_property
     def designs(self) -> Array | None:

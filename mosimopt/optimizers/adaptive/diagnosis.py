@@ -29,7 +29,7 @@ _RARE = 0.01
 def complaints(outputs: Outputs, surrogate: Surrogate | None) -> Iterator[Notice]:
     """Yield a sentence or two for each thing that the user should know of."""
     data, models = outputs.data, surrogate.models if surrogate else {}
-    yield from ((message, DataWarning) for message in _calls_left_out(outputs))
+    yield from ((message, DataWarning) for message in calls_left_out(outputs))
     if len(data.U) < 2:  # with every variable fixed there is no signal to find
         return
     silent = [k for k in models if k < outputs.n_obj and _is_silent(models[k])]
@@ -64,7 +64,7 @@ def _is_silent(model: MeanModel | MeasureModel) -> bool:
 
 
 def _why_silent(outputs: Outputs, k: int) -> str:
-    values = outputs.signs[k] * outputs.data.usable("values")[:, k]
+    values = outputs.signs[k] * outputs.data.calls["values"][outputs.data.having(k), k]
     if not np.ptp(values):
         return "It had the same value in every call."
     distance = np.abs(values - np.median(values))
@@ -77,7 +77,7 @@ def _why_silent(outputs: Outputs, k: int) -> str:
     )
 
 
-def _calls_left_out(outputs: Outputs) -> Iterator[str]:
+def calls_left_out(outputs: Outputs) -> Iterator[str]:
     """Name a corrupt call, and huge values that strike at random. A region of them is expected."""
     data, values = outputs.data, outputs.data.calls["values"] * outputs.signs
     if corrupt := outputs.corrupt_call():
@@ -92,7 +92,7 @@ def _calls_left_out(outputs: Outputs) -> Iterator[str]:
     design = data.calls["design"][data.has_failure_value]
     if len(np.unique(design)) == 1 or data.n[design].any():
         example = values[data.has_failure_value][data.n[design].argmax()]
-        k = int(np.abs(example).argmax())
+        k = int(np.nanargmax(np.abs(example)))
         yield (
             f"{counted(len(design), 'call')} returned a huge value, such as "
             f"{example[k]:g} for {outputs.names[k]!r}, apparently at random. "

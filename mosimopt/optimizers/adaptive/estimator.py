@@ -97,7 +97,8 @@ class AdaptiveParetoSearch(Startable):
         return bool(self.asynchronous)
 
     def _search(self, context: Context) -> Search:
-        prior = None if self.warm_start is None else read_prior(self.warm_start, context.schema)
+        source = self.warm_start
+        prior = None if source is None else read_prior(source, context.schema, for_models=True)
         n_earlier = 0 if prior is None else int(prior.counts.sum())
         check_budget("AdaptiveParetoSearch", context.schema, context.max_evals, n_earlier)
         return AdaptiveSearch(context, self.n_solutions, self.min_batch_size, prior)

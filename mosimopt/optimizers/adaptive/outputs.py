@@ -69,9 +69,12 @@ class Outputs:
         counts: Array | int,
         streams: Array | int,
         draws: Draws | None,
+        se: Array | None = None,
     ) -> None:
         """Record calls, given the problem's minimised outputs. Failed ones need no ``draws``."""
-        self.data.add(U, self.columns(outputs), counts, streams)
+        self.data.add(
+            U, self.columns(outputs), counts, streams, None if se is None else self.columns(se)
+        )
         if self.measures:
             names = self.draws.values
             self.draws += draws or Draws.of(names, np.full((len(U), len(names)), np.nan))
@@ -123,7 +126,8 @@ class Outputs:
         if they vary and reach the front.
         """
         data, is_penalty = self.data, np.zeros(len(self.data.calls), dtype=bool)
-        design, values = data.usable("design"), data.usable("values")
+        is_whole = data.has_values & ~np.isnan(data.calls["values"]).any(axis=1)
+        design, values = data.calls["design"][is_whole], data.calls["values"][is_whole]
         is_allowed = (self.directions * (values[:, self.limited] - self.limits) <= 0).all(axis=1)
         for k in range(self.n_obj) if len(values) else ():
             rise = np.unique(values[:, k] - values[:, k].min())
@@ -133,7 +137,7 @@ class Outputs:
                 is_loss = np.isin(design[is_far], design[~is_far]).any()
                 is_trade_off = np.ptp(values[is_far, k]) > 0
                 is_trade_off &= (is_far & is_allowed)[nondominated(values[:, : self.n_obj])].any()
-                is_penalty[data.has_values] |= is_far & ~(is_loss or is_trade_off)
+                is_penalty[is_whole] |= is_far & ~(is_loss or is_trade_off)
         return is_penalty
 
     def corrupt_call(self) -> tuple[int, int] | None:
@@ -142,14 +146,14 @@ class Outputs:
         Another call at its design must refute it. A bad value is never taken for corrupt, since it
         may be a rare loss, and nor is one within declared bounds.
         """
-        data, calls = self.data, np.flatnonzero(self.data.has_values)
-        is_open = (self._declared[0] == -np.inf) & self._is_mean
-        for k in np.flatnonzero(is_open[: self.n_obj]) if len(calls) else ():
-            values = data.calls["values"][:, k]
-            best, is_other = calls[values[calls].argmin()], data.has_values.copy()
+        data, is_open = self.data, (self._declared[0] == -np.inf) & self._is_mean
+        for k in np.flatnonzero(is_open[: self.n_obj]) if data.has_values.any() else ():
+            values, is_other = data.calls["values"][:, k], data.having(k)
+            best = np.where(is_other, values, np.inf).argmin()
             is_other[best] = False
-            if data.n[data.calls["design"][best]] > 1 == data.calls["counts"][best]:
-                others = data.replications(np.flatnonzero(data.n > 0), values, is_other)
+            is_checked = data.designs_of(is_other)
+            if is_checked[data.calls["design"][best]] and data.calls["counts"][best] == 1:
+                others = data.replications(np.flatnonzero(is_checked), values, is_other)
                 noise = np.sqrt(others.moments.squares.sum() / max(others.dof.sum(), 1))
                 is_measured = len(np.unique(others.values)) > max(len(others.values) / 2, 3)
                 lead = others.values.min() - values[best]

@@ -58,11 +58,16 @@ class AdaptiveSearch(Streaming):
     can_adopt = True
 
     def __init__(
-        self, context: Context, n_solutions: int, min_batch_size: int, prior: Prior | None
+        self,
+        context: Context,
+        n_solutions: int,
+        min_batch_size: int,
+        prior: Prior | None,
+        cube: Cube | None = None,
     ) -> None:
         super().__init__(context)
         self.n_solutions, self.schedule = n_solutions, Schedule(self.max_evals, min_batch_size)
-        self.cube, self.streams = Cube(self.space, self.starts), Streams()
+        self.cube, self.streams = cube or Cube(self.space, self.starts), Streams()
         self.outputs = Outputs(self.schema, self.cube)
         self.data, flag = self.outputs.data, np.empty(0, dtype=bool)
         self.calls = Table(U=self.data.U, stream=np.empty(0, dtype=np.int64), is_back=flag)
@@ -243,6 +248,9 @@ class AdaptiveSearch(Streaming):
     def _record(self, rows: Array, ids: Array, reply: Reply) -> None:
         """Take in the values of some rows of ``calls``, which are the ledger's points ``ids``."""
         data, U = self.data, self.calls["U"][rows]
+        X = self.ledger.X[ids]  # whoever ran the calls may have run other designs
+        if (is_moved := (self.space.canonical(self.cube.points(U)) != X).any(axis=1)).any():
+            U[is_moved] = self.cube.place(X[is_moved])
         self.calls["is_back"][rows] = True
         streams = self.calls["stream"][rows] if self.controls_noise else -1
         self.outputs.add(U, self.schema.to_outputs(reply.values), 1, streams, reply.draws)
@@ -256,7 +264,7 @@ class AdaptiveSearch(Streaming):
         self.rng = self.streams.leave(np.vstack([U, without]), self.rng)
         is_shared = (prior.seeds >= 0) & (prior.counts == 1) & self.controls_noise
         streams = np.where(is_shared, self.streams.number(prior.seeds), -1)
-        self.outputs.add(U, prior.values, prior.counts, streams, prior.draws)
+        self.outputs.add(U, prior.values, prior.counts, streams, prior.draws, prior.se)
         blank = np.full((len(without), len(self.schema.outputs)), np.nan)
         self.outputs.add(without, blank, 1, -1, None)
         if self.sampler and prior.draws:

@@ -64,8 +64,8 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
     is_used = ~is_failed
     if corrupt := outputs.corrupt_call():
         is_used[corrupt[0]] = False
-    rows = np.flatnonzero(np.bincount(data.calls["design"], is_used))
-    if len(rows) < 3:
+    rows = np.flatnonzero(data.designs_of(is_used))
+    if any(data.designs_of(is_used & data.having(k)).sum() < 3 for k in range(len(data.unit))):
         return None
     aside = np.flatnonzero(data.has_values & ~is_used)
     if old is not None and old.basis != (data.unit.tolist(), aside[aside < old.n_seen].tolist()):
@@ -97,7 +97,7 @@ def learn(outputs: Outputs, old: State | None, rng: Generator, *, retune: bool) 
         starts = np.where(rng.random((len(starts), 1)) < tuning.RESTART, starts, old.local.U)
     near = observed[np.argsort(criterion.behind(observed, observed), kind="stable")]
     U = outputs.cube.hold(np.vstack([near.U[: 3 * tuning.POPULATION], parents]))
-    pool = surrogate(outputs.cube.kept(U)) | (local := surrogate(starts))
+    pool = surrogate(U) | (local := surrogate(starts))
     near = near[: max(len(near) // 3, 3)]
     criterion = criterion.adapted(pool, near)
     for generation in range(tuning.N_GENERATIONS + 1):

@@ -15,6 +15,7 @@ from mosimopt.models.mean import MeanModel, Task
 from mosimopt.models.measure import MeasureModel
 from mosimopt.models.observations import Index
 from mosimopt.models.parts import Parts
+from mosimopt.models.stated import calls_of
 from mosimopt.optimizers.adaptive import tuning
 from mosimopt.optimizers.adaptive.outputs import Outputs
 
@@ -81,9 +82,12 @@ class Surrogate:
         limits, tasks = data.standardise(outputs.limits, outputs.limited), {}
         n_tuned = scaled_up(MAX_TUNING_POINTS, len(rows))
         self.parts: Parts | None = None
+        self._places: dict[int, Array] = {}  # where each output's own designs are among the rows
         for k in outputs.simulated:
-            calls = data.replications(rows, data.standard(k), is_used)
-            task = Task(embedding, calls, distance, limits[:0], is_exact, n_tuned)
+            has_it = is_used & data.having(k)
+            self._places[k] = own = np.flatnonzero(data.designs_of(has_it)[rows])
+            calls = calls_of(data, k, rows[own], has_it)
+            task = Task(embedding, calls, distance[own], limits[:0], is_exact, n_tuned)
             if k not in outputs.measures:
                 tasks[k] = replace(task, limits=limits[outputs.limited == k])
             elif self.parts is None:
@@ -201,20 +205,21 @@ class Surrogate:
     def own_means(self) -> Estimates:
         """Return the fitted designs as their own calls show their means, as if those were exact."""
         U = self.outputs.data.U[self.rows]
-        columns = [
-            self.mean_models[k].posterior.y if k in self.mean_models else self._belief(U, k).mean
-            for k in range(self.n_outputs)
-        ]
+        columns = []
+        for k in range(self.n_outputs):
+            is_whole = k in self.mean_models and len(self._places[k]) == len(U)
+            columns.append(self.mean_models[k].posterior.y if is_whole else self._belief(U, k).mean)
         if self.may_fail:
             columns.append(self._verdict(self.rows))
         return Estimates(U, np.column_stack(columns), np.zeros((len(U), len(columns))))
 
     def surprises(self) -> Array:
         """Return the fitted designs with one call, those that the others predict worst first."""
-        data, miss = self.outputs.data, np.zeros(len(self.rows))
+        data, miss = self.outputs.data, np.zeros(len(self.outputs.data.U))
         for model in self._simulated:
-            np.maximum.at(miss, model.task.calls.design, np.abs(model.scores()))
-        rows = self.rows[np.argsort(-miss, kind="stable")]
+            calls = model.task.calls
+            np.maximum.at(miss, data.find(calls.U)[calls.design], np.abs(model.scores()))
+        rows = self.rows[np.argsort(-miss[self.rows], kind="stable")]
         return data.U[rows[data.n[rows] + data.failures[rows] == 1]]
 
     def pleasant_surprises(self) -> Array:
@@ -222,7 +227,8 @@ class Surrogate:
         lead = np.zeros(len(self.rows))
         for k in set(self.mean_models) & set(range(self.outputs.n_obj)):
             fit = self.mean_models[k].posterior
-            lead += (fit.held_out - fit.y) / np.sqrt(fit.held_out_variance + fit.noise + TINY)
+            error = np.sqrt(fit.held_out_variance + fit.noise + TINY)
+            lead[self._places[k]] += (fit.held_out - fit.y) / error
         return self.outputs.data.U[self.rows[np.argsort(-lead, kind="stable")]]
 
     def _verdict(self, rows: Array) -> Array:
@@ -234,7 +240,7 @@ class Surrogate:
         latent = observed.latent.copy()
         for k, model in self.mean_models.items():
             if k < self.n_outputs and model.task.is_noisy:
-                latent[:, k] = model.posterior.held_out
+                latent[self._places[k], k] = model.posterior.held_out
         return replace(observed, latent=latent)
 
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import Any
 
 from mosimopt.analysis.metamodel import Metamodel
-from mosimopt.analysis.study import as_result
 from mosimopt.core.parameters import Rule
 from mosimopt.plotting.report import figures
 from mosimopt.plotting.report.contents import gather
 from mosimopt.plotting.report.markup import Markup, data_block, tag
 from mosimopt.plotting.report.sections import Sections
 from mosimopt.results.result import Result
+from mosimopt.sheets.reading import as_result
 from mosimopt.tables.files import is_journal
 
 #: The page may load nothing from anywhere.

@@ -10,6 +10,7 @@ from mosimopt.core.schema import read_schema
 from mosimopt.optimizers.adaptive.acquisition import Acquisition
 from mosimopt.optimizers.adaptive.cube import Cube
 from mosimopt.optimizers.adaptive.exploration import short_moves
+from mosimopt.optimizers.adaptive.held import HeldCube
 from mosimopt.optimizers.adaptive.outputs import Outputs
 from mosimopt.optimizers.adaptive.proposals import propose
 from mosimopt.optimizers.adaptive.state import learn
@@ -42,7 +43,7 @@ def with_data(variables, n_calls, rng, held=None, rules=None):
     outputs, U = Outputs(schema, cube), cube.scatter(n_calls, rng)
     outputs.data.add(U, rng.normal(np.c_[U.sum(axis=1), (1 - U[:, 0]) ** 2], 0.02))
     if held is not None:
-        cube.held[1] = held
+        outputs.cube = HeldCube(schema.space, schema.space.holding({1: held}))
     return outputs, learn(outputs, None, rng, retune=True)
 
 

@@ -1,0 +1,31 @@
+"""Standard errors that were recorded with the values.
+
+For a mean of ``n`` replications, an error gives their sum of squares, ``n (n - 1) se**2``. The row
+then counts as those replications would: it teaches the variance function, and is not weighed down
+for a loss of its own. For a single value, an error is a known noise, and weighs it by ``1 /
+se**2``.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from mosimopt.core.types import Array
+from mosimopt.models.linalg import JITTER
+from mosimopt.models.observations import Observations, Replications
+
+
+def calls_of(data: Observations, k: int, rows: Array, is_used: Array) -> Replications:
+    """Return one output's used calls at some designs, in standard units, with any stated errors."""
+    calls = data.replications(rows, data.standard(k), is_used)
+    n, se = calls.counts, data.calls["se"][data.calls_at(rows, is_used), k] / (data.unit[k] or 1)
+    is_mean, is_known = (se >= 0) & (n > 1), (se > 0) & (n == 1)
+    if is_mean.any():
+        dof, squares = (n - 1) * is_mean, np.where(is_mean, n * (n - 1) * se**2, 0.0)
+        within = np.bincount(calls.design, dof), np.bincount(calls.design, squares)
+        calls = replace(calls, within=within)
+    if not is_known.any():
+        return calls
+    usual = float(np.median(se[is_known] ** 2))
+    weights = np.where(is_known, usual / np.maximum(se**2, JITTER * usual), n)
+    return replace(calls, counts=weights, known_noise=usual, is_noise_known=bool(is_known.all()))

@@ -1,0 +1,75 @@
+"""New designs that differ visibly from one another and from all earlier ones."""
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
+
+from mosimopt.core.ledger import row_keys
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+from mosimopt.models.embedding import Embedding
+from mosimopt.optimizers.adaptive.proposals import propose, untaken
+from mosimopt.sheets.search import SheetSearch
+
+#: A new design differs from each other one by this proportion of some variable's range. The later
+#: entries are for a table that has become too crowded for the earlier ones.
+_GAPS = (0.01, 0.01, 0.01, 0.003, 0.001, 0.0, 0.0)
+#: Without a model, the designs are the best spread of this many random sets.
+_N_SETS = 20
+#: The significant digits to which a real variable's range is resolved.
+_DIGITS = 4
+
+
+def new_points(search: SheetSearch, n: int, pending: Array) -> Array:
+    """Return ``n`` new points of the search's cube, or fewer if it has no more."""
+    cube, state, rng = search.cube, search.state, search.rng
+    taken, U = np.vstack([search.data.U, pending]), pending[:0]
+    stretch = np.where(cube.is_choice, 1 / np.maximum(cube.cell, 1e-300), 1.0)
+    has_model = state is not None and state.surrogate.has_signal
+    is_blind = not has_model and search.data.failures.sum() <= search.data.n.sum()
+    for turn, gap in enumerate(_GAPS):
+        if len(U) == n:
+            break
+        if is_blind and not turn:
+            more = untaken(_best_spread(search, n, taken), taken)
+        else:
+            busy = np.vstack([pending, U])
+            more = propose(search.outputs, state, n - len(U), busy, rng, are_new=True)
+        U = np.vstack([U, more[_are_apart(more * stretch, np.vstack([taken, U]) * stretch, gap)]])
+    return U
+
+
+def _best_spread(search: SheetSearch, n: int, taken: Array) -> Array:
+    """Return the set of scattered points that is least crowded (Morris and Mitchell 1995)."""
+    embedding = Embedding(search.space)
+    tree = KDTree(embedding(taken))
+
+    def crowding(U: Array) -> float:
+        E = embedding(U)
+        distances = np.r_[pdist(E), tree.query(E)[0]]
+        return float(np.sum((distances + _GAPS[0]) ** -3.0))
+
+    return min((search.cube.scatter(n, search.rng) for _ in range(_N_SETS)), key=crowding)
+
+
+def _are_apart(U: Array, others: Array, gap: float) -> Array:
+    """Mark the points that are further than a gap from the others, and from those marked before."""
+    is_apart = KDTree(others).query(U, p=np.inf)[0] > gap
+    for i, j in sorted(KDTree(U).query_pairs(gap, p=np.inf)):
+        is_apart[j] &= not is_apart[i]
+    return np.asarray(is_apart)
+
+
+def rounded(codes: Array, taken: Array, space: Space, held: list[int]) -> Array:
+    """Return designs with no more digits than a person needs, where they stay valid and new."""
+    short = codes.copy()
+    for j, v in enumerate(space.variables):
+        if not v.is_discrete and v.low < v.high and j not in held:
+            sizes = np.minimum(codes[:, j], v.high - v.low) if v.log else v.high - v.low
+            places = np.broadcast_to(_DIGITS - 1 - np.floor(np.log10(sizes)), len(codes))
+            pairs = zip(codes[:, j].tolist(), np.nan_to_num(places).tolist(), strict=True)
+            short[:, j] = np.clip([round(x, int(place)) for x, place in pairs], v.low, v.high)
+    keys = np.array(row_keys(np.nan_to_num(np.vstack([short, taken]), nan=-np.inf)))
+    _, design, count = np.unique(keys, return_inverse=True, return_counts=True)
+    is_new = count[design[: len(short)]] == 1
+    return np.where((is_new & space.holds(short))[:, None], short + 0.0, codes)

@@ -1,0 +1,195 @@
+"""Sorting the rows of a table of calls: those with values, those without, and those of no use."""
+
+import re
+from collections.abc import Collection
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from mosimopt.core.calls import Calls
+from mosimopt.core.ledger import FAILED
+from mosimopt.core.scenarios import SCENARIO
+from mosimopt.core.schema import Schema
+from mosimopt.core.screening import screened
+from mosimopt.core.space import Space
+from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
+from mosimopt.tables.calls import free_name, read_calls, whole_number
+from mosimopt.tables.header import Column
+from mosimopt.tables.reading import Table
+from mosimopt.tables.sources import Source
+
+_ERROR_SUFFIXES = ("se", "sem", "stderr", "std err", "standard error")
+#: A formula's error, other than that it has no value.
+_SHEET_ERROR = re.compile(r"\s*#\S+[!?]\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class EarlierCalls:
+    """A row for each call at a valid design. ``values`` are in the user's signs, or NaN.
+
+    ``status`` is ``ok``, ``failed``, ``infeasible`` or ``pending``. ``se`` is NaN, and ``seeds`` is
+    -1, where none is known. ``counts`` are the replications of which a row is the mean.
+    """
+
+    title: str
+    codes: Array
+    status: Array
+    values: Array
+    se: Array
+    counts: Array
+    seeds: Array
+    scenario: Array
+    others: dict[str, Array]
+
+    def points(self, space: Space, status: str) -> Array:
+        """Return the designs of the rows with one status, as an algorithm sees them."""
+        return space.reduce(self.codes[self.status == status])
+
+    def frame(self, schema: Schema) -> pd.DataFrame:
+        """Return the calls that have ended, as a table that reads back to the same."""
+        schema, extra = schema.simulated, []
+        for name, se in zip(schema.outputs, self.se.T, strict=True):
+            extra += [(f"{name}_se", se)] * bool((se >= 0).any())
+        extra += [("n_replications", self.counts.astype(int))] * bool((self.counts != 1).any())
+        seeds = pd.Series(self.seeds, dtype="Int64").mask(self.seeds < 0)
+        extra += [("seed", seeds)] * bool((self.seeds >= 0).any())
+        extra += [(SCENARIO, self.scenario)] * (schema.scenarios is not None)
+        extra += [("status", self.status), *self.others.items()]
+        frame = schema.frame(self.codes, self.values, extra)
+        return frame[self.status != "pending"].reset_index(drop=True)
+
+
+def read_earlier_calls(
+    source: Source,
+    whole: Schema,
+    name: str,
+    *,
+    others: Collection[str] | None,
+    takes_gaps: bool,
+    takes_errors: bool,
+    is_running: bool,
+) -> EarlierCalls:
+    """Read a table of calls, and warn of the rows that are left out."""
+    schema = whole.simulated
+    count, seed, scenario = (free_name(x, schema) for x in ("n_replications", "seed", SCENARIO))
+    errors = [
+        Column(
+            f"{output}_se",
+            False,
+            aliases=tuple(f"{output} {x}" for x in _ERROR_SUFFIXES),
+            is_strict=True,
+        )
+        for output in schema.outputs
+        if takes_errors and f"{output}_se" == free_name(f"{output}_se", schema)
+    ]
+    more = [Column(count, False), Column(seed, False, has_words=True), *errors]
+    more += [Column(scenario)] * (schema.scenarios is not None)
+    wanted = None if others is None else {*schema.declared, *others}
+    calls = read_calls(source, whole, more, name, others=wanted, may_be_empty=is_running)
+    table, values = calls.table.unrounded(), calls.values
+
+    def column(name: Any, default: Any) -> Array:
+        return table.columns.get(name, np.full(len(values), default))
+
+    se = np.column_stack([column(f"{x}_se", np.nan) for x in schema.outputs])
+    se[np.isnan(values) | schema.is_exact] = np.nan
+    status = np.where(np.isin(calls.status, ("", "corrected")), "ok", calls.status)
+    has_value = ~np.isnan(values[:, ~schema.is_exact])
+    is_blank = np.asarray(~has_value.any(axis=1)) & bool(has_value.size)
+    counts = np.where((status != "ok") | is_blank, 1.0, column(count, 1.0))
+    counts[column(count, 1.0) == 0] = 0
+    scenarios = column(scenario, 0)
+    _check(table, whole, (count, counts), (scenario, scenarios), se)
+    status = _with_declared_failures(status, values, table, schema)
+    is_spoilt = (np.isinf(values) | _has_errors(table, schema)) & ~schema.is_exact
+    lacks = is_spoilt | (
+        np.isnan(values) & ~schema.is_exact & (is_blank[:, None] | (not takes_gaps))
+    )
+    lacks &= (status == "ok")[:, None]
+    is_awaited = is_blank & ~is_spoilt.any(axis=1) & np.isin(status, ("ok", "pending"))
+    is_named = ~(is_awaited & is_running) & (counts > 0)
+    inside, reasons = _valid(table)
+    for output, rows in zip(schema.outputs, lacks.T, strict=True):
+        reasons[f"a value is lacking in {output!r}"] = rows & is_named
+    for word in ("pending", "stopped", "withdrawn"):
+        reasons[f"the status says that the call is {word}"] = (status == word) & is_named
+    table.leave_out(reasons)
+    status = np.select([is_awaited, lacks.any(axis=1)], ["pending", "stopped"], status)
+    keep = inside & ~np.isin(status, ("stopped", "withdrawn"))
+    values[status != "ok"] = se[status != "ok"] = np.nan
+    seeds = np.array([whole_number(x) for x in table.cells.get(seed, [None] * len(keep))], np.int64)
+    rows = table.codes, status, values, se, counts, seeds, scenarios.astype(int)
+    codes, status, values, se, counts, seeds, scenarios = (part[keep] for part in rows)
+    rest = {k: x[keep] for k, x in table.others.items()}
+    return EarlierCalls(table.title, codes, status, values, se, counts, seeds, scenarios, rest)
+
+
+def _check(
+    table: Table, whole: Schema, counts: tuple[str, Array], scenarios: tuple[str, Array], se: Array
+) -> None:
+    """Refuse a count, a scenario or a standard error that cannot be."""
+    (count, n), (scenario, number) = counts, scenarios
+    why = f"a scenario is given by its number, from 0 to {whole.n_scenarios - 1}"
+    wrong = [
+        (count, ~(np.isfinite(n) & (n >= 0)), "the count is missing or negative"),
+        (scenario, ~np.isin(number, range(whole.n_scenarios)), why),
+    ]
+    if tails := [k for k, measure in whole.measures.items() if measure._is_of_tails]:
+        why = f"it is a mean of several calls, but {tails[0]!r} needs each call's own value"
+        wrong.append((count, n > 1, why))
+    for output, column in zip(whole.simulated.outputs, se.T, strict=True):
+        why = "a standard error cannot be negative or infinite"
+        wrong.append((f"{output}_se", (column < 0) | np.isinf(column), why))
+        if whole.deterministic:
+            why = "the value has an error, but the problem has deterministic=True"
+            wrong.append((f"{output}_se", column > 0, why))
+    table.refuse(
+        [(i, name, why) for name, rows, why in wrong for i in np.flatnonzero(rows).tolist()]
+    )
+
+
+def _has_errors(table: Table, schema: Schema) -> Array:
+    """Mark the outputs' cells that hold an error such as ``#DIV/0!``."""
+    has_error = np.zeros((len(table.rows), len(schema.outputs)), dtype=bool)
+    for k, output in enumerate(schema.outputs):
+        if (cells := table.cells.get(output)) is not None and cells.dtype == object:
+            has_error[:, k] = [
+                isinstance(x, str) and bool(_SHEET_ERROR.fullmatch(x)) for x in cells
+            ]
+    return has_error
+
+
+def _valid(table: Table) -> tuple[Array, dict[str, Array]]:
+    """Mark the rows that are designs of the problem, and the others by what is wrong with them."""
+    space, codes = table.space, table.codes
+    inside, is_allowed = space.holds(codes), space.allowed(codes)
+    names, is_blank = [v.name for v in space.variables], np.isnan(codes) & space.active_codes(codes)
+    if len(codes) and not inside.any():
+        never = [name for name, ok in zip(names, is_allowed.T, strict=True) if not ok.any()]
+        why = f" No row has a valid value of {never}." if never else ""
+        raise ValueError(
+            f"No point of {table.title} lies within the problem's bounds and rules.{why}"
+        )
+    reasons = {f"a value is lacking in {x!r}": r for x, r in zip(names, is_blank.T, strict=True)}
+    for name, rows in zip(names, (~is_allowed & ~is_blank).T, strict=True):
+        reasons[f"outside the bounds or off a step in {name!r}"] = rows
+    reasons["they break a rule, or are none of the listed designs"] = is_allowed.all(1) & ~inside
+    return inside, reasons
+
+
+def _with_declared_failures(status: Array, values: Array, table: Table, schema: Schema) -> Array:
+    """Return the statuses, with "failed" where a row has a failure value or passes a bound."""
+    named = pd.DataFrame({k: v for k, v in table.others.items() if k in schema.declared})
+    calls = Calls(values * schema.signs, FAILED * (status != "ok"), others=named.to_dict("index"))
+    failures = screened(calls, schema).failures
+    if outside := [failure for failure in failures.values() if failure.kind == "out_of_bounds"]:
+        warn(
+            f"{len(outside)} of the {len(status)} rows of {table.title} count as failed calls. The "
+            f"first: {outside[0].message} If such values are real, widen the bounds.",
+            DataWarning,
+        )
+    return np.where(np.isin(np.arange(len(status)), list(failures)), "failed", status)

@@ -1,0 +1,145 @@
+"""A table with a row for each call: its outputs, and what became of it."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mosimopt.core.names import unused
+from mosimopt.core.schema import Schema
+from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
+from mosimopt.tables.cells import readings
+from mosimopt.tables.header import Column
+from mosimopt.tables.reading import Table, read_table
+from mosimopt.tables.sources import Source
+from mosimopt.tables.words import FAILED, PENDING, folded, is_missing, spaced, tidy
+
+#: Each status, with its spellings. They include those of journals, of Optuna and of Ax.
+_WORDS = {
+    "ok": ("ok", "done", "success", "succeeded", "complete", "completed", "finished"),
+    "failed": (*FAILED, "notfinite", "malformed", "exit", "failurevalue", "outofbounds"),
+    "infeasible": ("infeasible",),
+    "pending": PENDING,
+    "stopped": ("stopped", "earlystopped", "pruned", "abandoned", "cancelled", "canceled", "stale"),
+    "withdrawn": ("withdrawn",),
+    "corrected": ("corrected",),
+}
+_STATUS = {word: status for status, words in _WORDS.items() for word in words}
+_STATUS_COLUMNS = ("status", "trial_status", "state")
+_N_SEEDS, _MOST_DIGITS = 2**63, 100
+
+
+@dataclass(frozen=True, eq=False)
+class CallTable:
+    """``values`` has the outputs in the user's signs, and NaN where a cell has none.
+
+    ``status`` is a key of ``_WORDS``, or empty where the table gives none.
+    """
+
+    table: Table
+    values: Array
+    status: Array
+    has_status: bool
+
+
+def free_name(name: str, schema: Schema) -> str:
+    """Return the name of one of our own columns. A taken one gains an underscore."""
+    return unused(name, {*(v.name for v in schema.space.variables), *schema.outputs})
+
+
+def whole_number(cell: Any) -> int:
+    """Return the seed or the id in a cell, with all its digits, or -1 if it holds none."""
+    if isinstance(cell, Integral) or (isinstance(cell, str) and tidy(cell).isdecimal()):
+        number = int(tidy(cell)[:_MOST_DIGITS] if isinstance(cell, str) else cell)
+    else:
+        value = max(readings(cell).values(), default=np.nan)
+        number = int(value) if value.is_integer() else -1
+    return number % _N_SEEDS if number >= 0 else -1
+
+
+def read_calls(
+    source: Source,
+    schema: Schema,
+    more: Sequence[Column],
+    name: str,
+    *,
+    others: Container[str] | None,
+    needs_variables: bool = True,
+    may_be_empty: bool = False,
+) -> CallTable:
+    """Read the calls of the problem ``schema``. The rest is as in :func:`read_table`."""
+    own = schema.simulated
+    outputs = [_output_column(output, schema) for output in own.outputs]
+    statuses = [
+        Column(free_name(x, own), False, has_words=True, vocabulary=_STATUS)
+        for x in _STATUS_COLUMNS
+    ]
+    table = read_table(
+        source,
+        own.space,
+        [*outputs, *more, *statuses],
+        name,
+        others=others,
+        needs_variables=needs_variables,
+        may_be_empty=may_be_empty,
+    )
+    by_place = {
+        head: output
+        for output in own.outputs
+        if spaced(head := table.heads.get(output)) in map(spaced, _by_place(output, schema))
+        if folded(head) != folded(output)
+    }
+    if by_place:
+        warn(
+            f"{table.title} names its objectives by their places, which are read as {by_place}. "
+            "If the problem has them in another order, rename the columns.",
+            DataWarning,
+        )
+    blank = np.full(len(table.rows), np.nan)
+    values = np.column_stack([table.columns.get(output, blank) for output in own.outputs])
+    return CallTable(table, values, *_statuses(table, [column.name for column in statuses]))
+
+
+def _output_column(name: str, schema: Schema) -> Column:
+    declared = schema.declared.get(name)
+    stated = [limit.bound for limit in schema.limits if limit.output == name]
+    stated += [x for x in (declared and declared.bounds) or () if x is not None and np.isfinite(x)]
+    prefixes = ("values", "value", "user_attrs")  # Optuna's
+    return Column(
+        name,
+        is_required=name not in schema.formulas,
+        aliases=(*(f"{prefix}_{name}" for prefix in prefixes), *_by_place(name, schema)),
+        is_output=True,
+        size=max(map(abs, stated), default=0.0),
+        unit=declared.unit if declared else None,
+    )
+
+
+def _by_place(name: str, schema: Schema) -> tuple[str, ...]:
+    """Return Optuna's name for an objective that it was given no name for."""
+    if name not in schema.objectives or name in schema.formulas:
+        return ()
+    return ("value",) if schema.n_obj == 1 else (f"values_{schema.outputs.index(name)}",)
+
+
+def _statuses(table: Table, names: Sequence[Any]) -> tuple[Array, bool]:
+    """Return each row's status, and whether any column gives one. One that is not ok prevails."""
+    status, has_status = np.where(table.says_failed, "failed", "").astype(object), False
+    for name in (name for name in names if name in table.columns):
+        words = table.columns[name]
+        given = np.array([_STATUS.get(word, "") for word in words], dtype=object)
+        if name == names[-1] and (given == "").all():  # a state may be something else altogether
+            continue
+        if unknown := sorted(x for x in set(words) - set(_STATUS) if not is_missing(x)):
+            warn(
+                f"{table.title} has the statuses {unknown!s:.200}, which are taken as 'ok'. Write "
+                "'failed' for a call that failed, or 'withdrawn' for one that is not to be used.",
+                DataWarning,
+            )
+        is_open = (status == "") | ((status == "ok") & (given != ""))
+        status, has_status = np.where(is_open, given, status), True
+    return status, has_status

@@ -1,0 +1,88 @@
+"""Reading the columns of a grid."""
+
+from collections.abc import Container, Mapping, Sequence
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
+from mosimopt.tables.cells import Read, marks_shown, read_numbers, read_options
+from mosimopt.tables.grid import Grid
+from mosimopt.tables.header import Column
+from mosimopt.tables.messages import Fault, named_rows
+from mosimopt.tables.words import folded, is_blank, tidy
+
+
+def read_columns(
+    grid: Grid, found: Mapping[Column, list[int]], measured: Sequence[int]
+) -> tuple[dict[Column, Read], list[Fault]]:
+    """Read each column, and find the rows in which two columns of one name differ.
+
+    The columns ``measured`` hold numbers, and show the table's decimal mark.
+    """
+
+    @cache
+    def usual_mark(punctuation: str) -> str | None:
+        shown = marks_shown(cell for j in measured for cell in grid.cells[j].tolist())
+        if punctuation == "." and grid.separator in ("", ","):
+            return None if shown == {","} else "."
+        return shown.pop() if len(shown) == 1 else None
+
+    def read(cells: Array, column: Column) -> Read:
+        if column.has_words:
+            words = ["" if is_blank(cell) else folded(cell) for cell in cells.tolist()]
+            return Read(np.array(words, dtype=object), {})
+        is_choice = column.variable is not None and column.variable.kind == "choice"
+        if cells.dtype != object and not is_choice:
+            return Read(cells.astype(float), {})
+        listed = cells.tolist()
+        numbers = read_numbers(listed, column, usual_mark)
+        if column.variable is None or not is_choice:
+            return numbers
+        return read_options(listed, column.variable, numbers)
+
+    reads: dict[Column, Read] = {}
+    faults: list[Fault] = []
+    for column, (first, *twins) in found.items():
+        reads[column] = own = read(grid.cells[first], column)
+        own.faults.update(grid.unreadable.get(first, {}))
+        for twin in twins:
+            other = read(grid.cells[twin], column).values
+            differs = (own.values != other) & ~(pd.isna(own.values) & pd.isna(other))
+            if differs.any():
+                words = f"columns {first + 1} and {twin + 1} both have this name, and differ"
+                faults.append((int(differs.argmax()), column.name, words))
+    return reads, faults
+
+
+def other_numbers(
+    grid: Grid,
+    used: Container[int],
+    measured: Sequence[int],
+    keep: Array,
+    only: Container[str] | None,
+) -> dict[str, Array]:
+    """Return the further columns that mostly hold numbers, and name their other cells."""
+    others = {}
+    for j, head in enumerate(grid.header):
+        name = head if isinstance(head, str) and not grid.separator else tidy(head)
+        is_unnamed = is_blank(head) or name.startswith("Unnamed: ")
+        if j in used or is_unnamed or (only is not None and name not in only):
+            continue
+        ((values, faults),) = read_columns(grid, {Column(head): [j]}, measured)[0].values()
+        wrong = [i for i in sorted(faults) if keep[i]]
+        values[wrong] = np.nan
+        n_numbers = np.count_nonzero(~np.isnan(values[keep]))
+        is_numeric = n_numbers >= max(len(wrong), 1) or j in grid.unreadable
+        if is_numeric and wrong:
+            warn(
+                f"In {grid.title}, column {name!r} is read without {named_rows(grid.rows[wrong])}: "
+                f"{grid.cells[j][wrong[0]]!r:.60} {faults[wrong[0]]}.",
+                DataWarning,
+            )
+        if is_numeric and n_numbers:
+            others[name] = values[keep]
+    return others

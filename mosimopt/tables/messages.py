@@ -1,0 +1,50 @@
+"""Errors and warnings that name a table's rows."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from mosimopt.core.names import counted
+from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
+
+#: A row's position, a column's name or ``None`` for the whole row, and what is wrong.
+Fault: TypeAlias = tuple[int, Any, str]
+_MOST_FAULTS, _MOST_ROWS = 100, 30
+
+
+def refuse(title: str, rows: Array, faults: Sequence[Fault]) -> None:
+    """Raise one error for all faults, if there are any. ``rows`` has the name of each position."""
+    if not faults:
+        return
+    lines = [
+        f"- row {rows[i]}{'' if column is None else f', column {column!r}'}: {words}"
+        for i, column, words in sorted(faults, key=lambda fault: fault[0])[:_MOST_FAULTS]
+    ]
+    if len(faults) > _MOST_FAULTS:
+        columns = list(dict.fromkeys(column for _, column, _ in faults if column is not None))
+        lines.append(f"- and {len(faults) - _MOST_FAULTS:,} more. The columns are {columns}.")
+    raise ValueError("\n".join([f"{title} has {counted(len(faults), 'problem')}:", *lines]))
+
+
+def named_rows(rows: Array) -> str:
+    """Return words such as ``rows 2, 5``."""
+    more = f" and {len(rows) - _MOST_ROWS:,} more" if len(rows) > _MOST_ROWS else ""
+    return f"{'row' if len(rows) == 1 else 'rows'} {', '.join(map(str, rows[:_MOST_ROWS]))}{more}"
+
+
+def leave_out(title: str, rows: Array, reasons: Mapping[str, Array], how: str = "left out") -> None:
+    """Warn of the rows that are marked for each reason."""
+    parts = [
+        f"{named_rows(rows[marked])} ({why})" for why, marked in reasons.items() if marked.any()
+    ]
+    if parts:
+        n = int(np.any(list(reasons.values()), axis=0).sum())
+        warn(f"{n} of the {len(rows)} rows of {title} are {how}: {'; '.join(parts)}.", DataWarning)
+
+
+def warn_of_marked(title: str, rows: Array, marked: Mapping[str, Array]) -> None:
+    """Name the rows that their author may take for deleted."""
+    leave_out(title, rows, marked, "used like the others, unless you delete them")

@@ -1,0 +1,123 @@
+"""The rows that are no data: empty ones, remarks, totals and means."""
+
+import re
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+
+from mosimopt.core.types import Array
+from mosimopt.tables.cells import Read
+from mosimopt.tables.grid import Grid
+from mosimopt.tables.header import Column, places
+from mosimopt.tables.precision import half_units
+from mosimopt.tables.words import folded, is_blank, is_missing
+
+TOTAL = re.compile(r"(grand|sub)?totals?|sum(me)?|gesamt")
+_STATISTIC = re.compile(
+    rf"{TOTAL.pattern}|mean|average|avg|median|min|max|count|sd|st(an)?d(ard)?\.? ?(dev\w*)?|stdev"
+)
+#: Rows that nothing sets apart are means if calls would equal those with less than this chance.
+_COINCIDENCE = 1e-4
+#: The relative rounding error of a sum.
+_SUMMING = 1e-12
+
+Found = Mapping[Column, list[int]]
+Reads = Mapping[Column, Read]
+
+
+def not_data(grid: Grid, found: Found, reads: Reads) -> tuple[Array, Array]:
+    """Mark the rows that are empty or repeat the header, and the remarks and totals."""
+    is_empty, is_remark = np.zeros((2, len(grid.rows)), dtype=bool)
+    measured = [read for column, read in reads.items() if not column.has_words]
+    n_values = sum((~np.isnan(read.values) for read in measured), np.zeros(len(is_empty), int))
+    has_fault = np.isin(np.arange(len(is_empty)), [i for read in measured for i in read.faults])
+    is_plain = (n_values >= min(len(measured), 2)) & ~has_fault
+    is_summary = _labelled(grid, found, reads)
+    for i in np.flatnonzero(~is_plain).tolist():
+        row = [cells[i] for cells in grid.cells]
+        is_header = all(folded(row[at[0]]) == folded(grid.header[at[0]]) for at in found.values())
+        is_empty[i] = is_header or all(map(is_blank if n_values[i] else is_missing, row))
+        is_new_header = 2 * len(places(row, list(found))) > len(found)
+        is_text = not (n_values[i] or is_new_header) and (len(measured) > 1 or not has_fault[i])
+        is_remark[i] = not is_empty[i] and is_text
+    # A DataFrame may be a program's, whose rows have any names.
+    return is_empty, is_remark | (is_summary & (grid.is_file | has_fault))
+
+
+def _labelled(grid: Grid, found: Found, reads: Reads) -> Array:
+    """Mark the rows that begin with a word such as Total, where that is no value.
+
+    A design may well be called min or mean, so those count only in a table with outputs.
+    """
+    words = _STATISTIC if any(column.variable is None for column in found) else TOTAL
+    values = {at[0]: reads[column].values for column, at in found.items()}
+    is_summary, is_open = np.zeros(len(grid.rows), dtype=bool), np.ones(len(grid.rows), dtype=bool)
+    for j, cells in enumerate(grid.cells):
+        rows = np.flatnonzero(is_open)
+        if cells.dtype != object:
+            is_open &= pd.isna(cells)
+            continue
+        is_open[rows] = [is_blank(cell) for cell in cells[rows]]
+        rows = rows[pd.isna(values[j][rows])] if j in values else rows
+        is_summary[rows] |= np.array(
+            [words.fullmatch(folded(c).rstrip(":.")) for c in cells[rows]], bool
+        )
+    return is_summary
+
+
+def unlabelled_means(grid: Grid, found: Found, reads: Reads, keep: Array) -> Array:
+    """Mark the rows that have no label, and hold the means of the rows above them."""
+    is_mean = np.zeros(len(keep), dtype=bool)
+    outputs = [c for c in found if c.is_output]
+    has_values = np.any([np.isfinite(reads[c].values) for c in outputs], axis=0)
+    rows = np.flatnonzero(keep & has_values)
+    if len(rows) < 3:
+        return is_mean
+    variables = [c for c in found if c.variable is not None]
+    designs = np.column_stack([rows * 0, *(reads[c].values[rows] for c in variables)])
+    numeric = [*outputs, *(c for c in variables if c.variable and not c.variable.options)]
+    values = np.column_stack([reads[c].values[rows] for c in numeric])
+    cells = [grid.cells[found[c][0]][rows] for c in numeric]
+    for starts, ends, chance in _blocks(grid, found, rows, np.nan_to_num(designs)):
+        if _chance_of_means(values, cells, starts, ends) < chance:
+            is_mean[rows[ends]] = True
+            break
+    return is_mean
+
+
+def _blocks(
+    grid: Grid, found: Found, rows: Array, designs: Array
+) -> Iterator[tuple[Array, Array, float]]:
+    """Yield ways to cut the rows into blocks that end in their means, with the chance to beat.
+
+    A counter of replications is blank in just those rows. Otherwise a file may have one after each
+    design's calls, or at its end.
+    """
+    measured = {at[0] for column, at in found.items() if column.is_output or column.variable}
+    for j in set(range(len(grid.cells))) - measured:
+        cells = grid.cells[j][rows]
+        if not (is_blank(cells[0]) or is_blank(cells[1])) and is_blank(cells[-1]):
+            ends = np.flatnonzero([is_blank(cell) for cell in cells])
+            yield np.r_[0, ends[:-1] + 1], ends, 1.0
+    if grid.is_file:
+        ends = np.flatnonzero(np.r_[(designs[1:] != designs[:-1]).any(axis=1), True])
+        starts = np.r_[0, ends[:-1] + 1]
+        yield starts[ends - starts > 1], ends[ends - starts > 1], _COINCIDENCE
+        yield starts[:1], ends[-1:], _COINCIDENCE
+
+
+def _chance_of_means(values: Array, cells: list[Array], starts: Array, ends: Array) -> float:
+    """Return how often calls would be as near to their blocks' means, or 1 if some end is not."""
+    chance = 1.0
+    for start, end in zip(starts.tolist(), ends.tolist(), strict=True):
+        is_given = np.asarray(np.isfinite(values[start : end + 1]).all(axis=0))
+        if end - start < 2 or not is_given.any():
+            return 1.0
+        block, last = values[start:end, is_given], values[end, is_given]
+        shown = [own[end] for own, given in zip(cells, is_given, strict=True) if given]
+        room = 2 * half_units(shown, last) + _SUMMING * np.abs(block).max(axis=0)
+        if (np.abs(last - block.mean(axis=0)) > room).any():
+            return 1.0
+        chance *= np.prod(room / np.maximum(np.ptp(block, axis=0), room), where=room > 0)
+    return chance
