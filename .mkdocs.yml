@@ -27,6 +27,7 @@ nav:
   - Defining a problem: problems.md
   - Rules, scales, formulas and limits: rules.md
   - Bad days and scenarios: risk.md
+  - A study from a spreadsheet: by-hand.md
   - Tables: tables.md
   - Long runs: long-runs.md
   - "The journal's format": journal-format.md

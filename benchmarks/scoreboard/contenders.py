@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from importlib.util import find_spec
+from typing import Any
 
 import numpy as np
 from pymoo.algorithms.moo.nsga3 import NSGA3
@@ -39,23 +40,34 @@ class TPE(Optimizer):
 
 @dataclass(kw_only=True, eq=False, repr=False)
 class GPSampler(Optimizer):
-    """Optuna's Gaussian-process sampler, which seeks hypervolume. Otherwise as :class:`TPE`."""
+    """Optuna's Gaussian-process sampler, which seeks hypervolume. Otherwise as :class:`TPE`.
+
+    It knows of the other trials of a batch as running ones.
+    """
+
+    batch_size: int = 1
 
     def _search(self, context: Context) -> Search:
-        return _Study(context, "GPSampler")
+        return _Study(context, "GPSampler", self.batch_size)
 
 
 class _Study(Search):
-    def __init__(self, context: Context, sampler_name: str) -> None:
+    def __init__(self, context: Context, sampler_name: str, batch_size: int = 1) -> None:
         import optuna
 
         super().__init__(context)
         optuna.logging.set_verbosity(optuna.logging.ERROR)
         sampler = getattr(optuna.samplers, sampler_name)(seed=int(self.rng.integers(2**31)))
         self.study = optuna.create_study(directions=["minimize"] * self.n_obj, sampler=sampler)
+        self.batch_size = batch_size
 
     def ask(self) -> Request:
-        self.trial = trial = self.study.ask()
+        self.trials: list[Any] = []
+        X = [self._design() for _ in range(self.batch_size)]
+        return Request(np.array(X, dtype=float), keep_values=True)
+
+    def _design(self) -> list[float]:
+        self.trials.append(trial := self.study.ask())
         x = []
         for v in self.space.axes:
             if v.kind == "real":
@@ -64,13 +76,13 @@ class _Study(Search):
                 x.append(trial.suggest_int(str(v.name), int(v.low), int(v.high)))
             else:
                 x.append(trial.suggest_categorical(str(v.name), range(int(v.high) + 1)))
-        return Request(np.array([x], dtype=float), keep_values=True)
+        return x
 
     def tell(self, reply: Reply) -> bool:
-        values = reply.values[0].tolist()
-        for number, value in enumerate(values[self.n_obj :]):
-            self.trial.set_constraint(str(number), value)
-        self.study.tell(self.trial, values[: self.n_obj])
+        for trial, values in zip(self.trials, reply.values.tolist(), strict=False):
+            for number, value in enumerate(values[self.n_obj :]):
+                trial.set_constraint(str(number), value)
+            self.study.tell(trial, values[: self.n_obj])
         return False
 
     def answer(self) -> Answer:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from datetime import timedelta
 from numbers import Integral
 from typing import Any, ClassVar
 
@@ -54,6 +55,8 @@ class SpreadsheetFrame(pd.DataFrame):
 
         def written(cell: Any) -> Any:
             if has_doubles and isinstance(cell, Integral) and abs(int(cell)) >= _EXACT:
+                return str(cell)
+            if isinstance(cell, timedelta):  # pandas would show it in whole days
                 return str(cell)
             is_anonymous = not isinstance(cell, str) and " at 0x" in str(cell)
             return spell(label(cell) if is_anonymous else cell)

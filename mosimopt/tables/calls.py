@@ -1,5 +1,6 @@
 """A table with a row for each call: its outputs, and what became of it."""
 
+import re
 from collections.abc import Container, Sequence
 from dataclasses import dataclass
 from numbers import Integral
@@ -30,7 +31,8 @@ _WORDS = {
 }
 _STATUS = {word: status for status, words in _WORDS.items() for word in words}
 _STATUS_COLUMNS = ("status", "trial_status", "state")
-_N_SEEDS, _MOST_DIGITS = 2**63, 100
+_N_SEEDS = 2**63
+_WHOLE = re.compile(r"(\d{1,40}|\d{1,3}(?:[., ']\d{3}){2,12})(?:[.,]0*)?")
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,8 +55,10 @@ def free_name(name: str, schema: Schema) -> str:
 
 def whole_number(cell: Any) -> int:
     """Return the seed or the id in a cell, with all its digits, or -1 if it holds none."""
-    if isinstance(cell, Integral) or (isinstance(cell, str) and tidy(cell).isdecimal()):
-        number = int(tidy(cell)[:_MOST_DIGITS] if isinstance(cell, str) else cell)
+    if isinstance(cell, Integral):
+        number = int(cell)
+    elif isinstance(cell, str) and (match := _WHOLE.fullmatch(tidy(cell))):
+        number = int(re.sub(r"\D", "", match[1]))
     else:
         value = max(readings(cell).values(), default=np.nan)
         number = int(value) if value.is_integer() else -1
@@ -130,7 +134,7 @@ def _statuses(table: Table, names: Sequence[Any]) -> tuple[Array, bool]:
     """Return each row's status, and whether any column gives one. One that is not ok prevails."""
     status, has_status = np.where(table.says_failed, "failed", "").astype(object), False
     for name in (name for name in names if name in table.columns):
-        words = table.columns[name]
+        words = [word.rstrip(".!") for word in table.columns[name]]
         given = np.array([_STATUS.get(word, "") for word in words], dtype=object)
         if name == names[-1] and (given == "").all():  # a state may be something else altogether
             continue

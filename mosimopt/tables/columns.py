@@ -13,7 +13,7 @@ from mosimopt.tables.cells import Read, marks_shown, read_numbers, read_options
 from mosimopt.tables.grid import Grid
 from mosimopt.tables.header import Column
 from mosimopt.tables.messages import Fault, named_rows
-from mosimopt.tables.words import folded, is_blank, tidy
+from mosimopt.tables.words import folded, is_blank
 
 
 def read_columns(
@@ -68,7 +68,7 @@ def other_numbers(
     """Return the further columns that mostly hold numbers, and name their other cells."""
     others = {}
     for j, head in enumerate(grid.header):
-        name = head if isinstance(head, str) and not grid.separator else tidy(head)
+        name = head if isinstance(head, str) and not grid.separator else " ".join(str(head).split())
         is_unnamed = is_blank(head) or name.startswith("Unnamed: ")
         if j in used or is_unnamed or (only is not None and name not in only):
             continue

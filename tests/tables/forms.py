@@ -1,6 +1,7 @@
 """One table, and the ways in which people and programs save it."""
 
 import csv
+import datetime as dt
 import io
 
 import openpyxl
@@ -79,3 +80,22 @@ def as_excel(path, rows, **more_sheets):
             sheet.append(row)
     book.save(path)
     return path
+
+
+#: Options and names that a spreadsheet would take for something else.
+AWKWARD = SimulationProblem(
+    None,
+    {
+        "=share": Real(bounds=(0, 2 / 3)),
+        "dose": Real(bounds=(1e-6, 1e3), log=True),
+        "third": Real(bounds=(0, 1), step=1 / 3),
+        "staff": Integer(bounds=(1, 5000)),
+        "text": Choice(options=["=1+1", "#N/A", "007", "-f(x)", "1,5", 'a "b"', "größe", None]),
+        "day": Choice(options=[dt.date(2026, 1, 2), dt.date(2026, 2, 1)]),
+        "rest": Choice(options=[dt.timedelta(minutes=15), dt.timedelta(hours=1)]),
+        "rule": Choice(options=[min, (1, 2), lambda x: x]),
+        "open": Binary(),
+        "cutoff": Real(bounds=(-1, 1), when={"open": True}),
+    },
+    {"cost": "min", "yield": "max"},
+)
