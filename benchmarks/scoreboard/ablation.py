@@ -60,6 +60,7 @@ PARTS = {
         ("wfg9", "tipping"),
     ),
     "shared bias": Part(MODELS + "fitting.evident_bias", lambda *_: 0.0, ("wfg9", "wfg4")),
+    "jackknife": Part(MODELS + "jackknife._MAX_DESIGNS", 0, ("osy", "ctp2", "mw3")),
     "refutation": Part(SEARCH + "tuning.REFUTING_MISS", np.inf, ("wfg9", "wfg4")),
     "common streams": Part(SEARCH + "tuning.SHARING", 0.0, ("ff-2", "lattice")),
     "acquisition": Part(

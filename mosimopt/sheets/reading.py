@@ -122,7 +122,7 @@ def table_result(source: Any, schema: Schema) -> Result:
 
     steps = {n_calls: search.own_front() for n_calls in search.stages(prior)}
     history = [Result(schema, shown(a), n_evals=n) for n, a in steps.items() if a is not None]
-    answer, own = search.conclude(), search.own_front()
+    answer, own = search.conclude(), search.own_front(is_last=True)
     for notice in complaints(search.outputs, search.state.surrogate if search.state else None):
         warn(*notice)
     designs = shown(answer if own is None else replace(own, caveats=answer.caveats))

@@ -53,12 +53,13 @@ class SheetSearch(AdaptiveSearch):
                     self.state = learn(self.outputs, self.state, self.rng, retune=True)
                 yield self.data.n_calls
 
-    def own_front(self) -> Answer | None:
+    def own_front(self, *, is_last: bool = False) -> Answer | None:
         """Return the best of the designs that the table holds, by the models."""
         if (state := self.state) is None:
             return None
         with one_thread():
-            return answer_from(state, cover_front(state, state.observed, self.n_solutions))
+            pool = state.surrogate.with_tuning_error(state.observed) if is_last else state.observed
+            return answer_from(state, cover_front(state, pool, self.n_solutions))
 
     def conclude(self) -> Answer:
         """Return the models' front, with designs that were never run if the data bear that."""
@@ -67,7 +68,7 @@ class SheetSearch(AdaptiveSearch):
             with one_thread():
                 if len(pool) >= 2 * (self.cube.n_var + 2) and state.surrogate.has_signal:
                     pool = polished(state, self.n_solutions, self.rng) | pool[: tuning.POPULATION]
-                pool = clear_of_failures(state, pool)
+                pool = state.surrogate.with_tuning_error(clear_of_failures(state, pool))
                 self.solutions = cover_front(state, pool, self.n_solutions)
         return replace(self.details(self.answer()), regions=None)
 

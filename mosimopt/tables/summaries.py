@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from mosimopt.core.types import Array
-from mosimopt.tables.cells import Read
+from mosimopt.tables.cells import Read, readings
 from mosimopt.tables.grid import Grid
 from mosimopt.tables.header import Column, places
 from mosimopt.tables.precision import half_units
@@ -97,7 +97,8 @@ def _blocks(
     measured = {at[0] for column, at in found.items() if column.is_output or column.variable}
     for j in set(range(len(grid.cells))) - measured:
         cells = grid.cells[j][rows]
-        if not (is_blank(cells[0]) or is_blank(cells[1])) and is_blank(cells[-1]):
+        first, second = (readings(cell).get(".", np.nan) for cell in cells[:2])
+        if second == first + 1 and is_blank(cells[-1]):
             ends = np.flatnonzero([is_blank(cell) for cell in cells])
             yield np.r_[0, ends[:-1] + 1], ends, 1.0
     if grid.is_file:

@@ -7,6 +7,7 @@ from scipy import special
 from mosimopt.core.space import Space
 from mosimopt.core.variable import Variable
 from mosimopt.models.calibration import evident_bias, local_inflation
+from mosimopt.models.jackknife import Jackknife
 from mosimopt.models.response import Response, observations_of
 
 SPACE = Space([Variable(name, "real", 0, 1) for name in "ab"], named=True)
@@ -109,3 +110,27 @@ def test_an_error_bar_under_a_link_stays_on_the_scale_of_the_values():
     # Two such errors reach e**20 widths, far beyond any value.
     se = model.standard_error(np.zeros(1), np.array([10 * model.link.width]) ** 2)
     assert se[0] < np.ptp(model.task.calls.values)
+
+
+@pytest.mark.parametrize("base", [0.0, 1.0], ids=["mostly zero", "noisy"])
+def test_a_flat_output_with_frequent_losses_keeps_its_mean_and_a_small_error(base):
+    def simulate(X, rng):
+        return base * rng.normal(size=len(X)) + (rng.random(len(X)) < 0.2) * rng.exponential(
+            10, len(X)
+        )
+
+    mean, se = np.median(
+        [fitted(simulate, seed=seed).predict(NEW)[:2] for seed in range(3)], (0, 2)
+    )
+    assert abs(mean - 2) < 3 * 6 / np.sqrt(300) and se < 3 * 6 / np.sqrt(300)
+
+
+def test_the_jackknife_finds_the_error_of_a_straight_line():
+    """Least squares gives ``sigma / sqrt(n)`` at the centre."""
+    centre, errors = np.full((1, 2), 0.5), []
+    for seed in range(4):
+        response = fitted(lambda X, rng: rng.normal(30 * X[:, 0], 1), n=40, seed=seed)
+        model = response.model
+        slope = model.link.slope(model.smooth_mean(centre)) * response._data.unit
+        errors.append(slope * Jackknife(model).error(centre))
+    assert 0.5 < np.sqrt(np.mean(np.square(errors)) * 40) < 3

@@ -118,8 +118,12 @@ class Study(RuleBasedStateMachine):
     @rule(data=st.data())
     def tell_twice(self, data):
         again = data.draw(st.sampled_from(sorted(self.told)))
-        self.pipe.send(("tell", self.table([*sorted(set(self.asked) - self.told), again], False)))
+        waiting = sorted(set(self.asked) - self.told)
+        table = self.table([*waiting, again], False)
+        self.pipe.send(("tell", table.assign(a=table["a"] + (table["tag"] == again))))
         assert any(words in str(answer) for answer in [self.pipe.recv()] for words in REFUSALS)
+        if waiting and self.do("tell", table) is None:  # an unchanged row is passed over
+            self.told.update(waiting)
 
     @precondition(lambda self: set(self.asked) - self.told)
     @rule(data=st.data(), at=st.integers(1, 6))

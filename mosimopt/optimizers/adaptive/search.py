@@ -304,7 +304,9 @@ class AdaptiveSearch(Streaming):
             is_exact = self._is_exact or self.schema.deterministic
             self.finished = is_small and is_exact and not len(self._unconfirmed())
             if self.state is not None:
-                self.solutions = cover_front(self.state, self._pool(self.state), self.n_solutions)
+                pool = self._pool(self.state)
+                pool = self.state.surrogate.with_tuning_error(pool) if is_last else pool
+                self.solutions = cover_front(self.state, pool, self.n_solutions)
 
     def _pool(self, state: State) -> Estimates:
         """Return the points that may be solutions. Untried ones rest on the models' word."""

@@ -1,6 +1,7 @@
 """A model of each output, and one of where calls give no usable values."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from mosimopt.core.types import TINY, Array
 from mosimopt.models.embedding import Embedding
 from mosimopt.models.fitting import fit_mean
 from mosimopt.models.gaussian_process import Belief, scaled_up
+from mosimopt.models.jackknife import Jackknife
 from mosimopt.models.likelihood import MAX_TUNING_POINTS
 from mosimopt.models.link import Link
 from mosimopt.models.mean import MeanModel, Task
@@ -170,6 +172,17 @@ class Surrogate:
 
     def __call__(self, U: Array) -> Estimates:
         return estimates(U, self.beliefs(U))
+
+    @cached_property
+    def _jackknives(self) -> dict[int, Jackknife]:
+        return {k: Jackknife(model) for k, model in self.mean_models.items() if k < self.n_outputs}
+
+    def with_tuning_error(self, points: Estimates) -> Estimates:
+        """Return points with the errors that allow for the models' tuning, which takes a while."""
+        se = points.se.copy()
+        for k, jackknife in self._jackknives.items():
+            se[:, k] = np.maximum(se[:, k], jackknife.error(points.U) * (se[:, k] > 0))
+        return replace(points, se=se)
 
     def means(self, latent: Array) -> Array:
         """Return the means at latent values of the first columns, which are on the last axis."""
