@@ -43,7 +43,7 @@ With ``v`` for the posterior variance of ``g(mu(x))``, the reported latent varia
 they were fitted (``calibration``). ``dispersion`` is Pearson's statistic. The middle term is the
 shift that common streams give all designs alike. Skewed noise widens the error further.
 With few designs, a final answer's ``v`` is at least that of a ``jackknife``, which repeats the
-tuning too. ``diagnostics`` finds the outputs for which no error can be promised.
+tuning. ``diagnostics`` finds the outputs for which no error can be promised.
 
 Measures and scenarios
 ----------------------

@@ -1,9 +1,11 @@
 """The error that comes from tuning a model on few designs.
 
 A posterior takes its hyperparameters as known. With few designs they are not: noise may have passed
-for signal, or the other way round. So the whole fit is repeated from nothing, without one group of
-designs at a time. With ``g`` groups, the variance is ``(g - 1) var(predictions)`` (Shao and Wu
-1989).
+for signal, or the other way round. So they are tuned again from nothing, without one of ``g``
+groups of designs at a time, and each such model is then given all designs. By the law of total
+variance and the grouped jackknife (Shao and Wu 1989), a prediction's variance is::
+
+    mean(the models' variances) + (g - 1) var(the models' predictions)
 """
 
 from dataclasses import replace
@@ -25,16 +27,24 @@ class Jackknife:
     def __init__(self, model: MeanModel) -> None:
         self._model, n = model, len(model.task.calls.U)
         groups = range(_N_GROUPS) if _N_GROUPS <= n <= _MAX_DESIGNS else ()
-        self._refits = [fit_mean(_part(model.task, np.arange(n) % _N_GROUPS != g)) for g in groups]
+        tuned = (fit_mean(_part(model.task, np.arange(n) % _N_GROUPS != g)) for g in groups)
+        self._refits = [fit_mean(model.task, each, retune=False) for each in tuned]
 
     def error(self, U: Array) -> Array:
         """Return the standard error of the model's latent values at some designs."""
         if not self._refits:
             return np.zeros(len(U))
-        means = np.array([refit.link.mean(refit.predict(U).mean) for refit in self._refits])
+        means, variances = np.array([_predicted(refit, U) for refit in self._refits]).swapaxes(0, 1)
         link = self._model.link
-        slope = link.slope(link.inside(link.mean(self._model.predict(U).mean)))
-        return np.sqrt((_N_GROUPS - 1) * means.var(axis=0)) / slope
+        slope = link.slope(link.inside(_predicted(self._model, U)[0]))
+        return np.sqrt(variances.mean(axis=0) + (_N_GROUPS - 1) * means.var(axis=0)) / slope
+
+
+def _predicted(model: MeanModel, U: Array) -> tuple[Array, Array]:
+    """Return means and their variances, on the output's own scale."""
+    belief, link = model.predict(U), model.link
+    mean = link.mean(belief.mean)
+    return mean, belief.variance * link.slope(link.inside(mean)) ** 2
 
 
 def _part(task: Task, is_kept: Array) -> Task:
