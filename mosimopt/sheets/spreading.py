@@ -1,5 +1,7 @@
 """New designs that differ visibly from one another and from all earlier ones."""
 
+from itertools import product
+
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
@@ -8,12 +10,15 @@ from mosimopt.core.ledger import row_keys
 from mosimopt.core.space import Space
 from mosimopt.core.types import Array
 from mosimopt.models.embedding import Embedding
-from mosimopt.optimizers.adaptive.proposals import propose, untaken
+from mosimopt.optimizers.adaptive import tuning
+from mosimopt.optimizers.adaptive.proposals import propose
 from mosimopt.sheets.search import SheetSearch
 
 #: A new design differs from each other one by this proportion of some variable's range. The later
 #: entries are for a table that has become too crowded for the earlier ones.
-_GAPS = (0.01, 0.01, 0.01, 0.003, 0.001, 0.0, 0.0)
+_GAPS = (0.01, 0.001, 0.0)
+#: Where designs are too close, this many proposals compete for each of their places.
+_N_SPARE = 10
 #: Without a model, the designs are the best spread of this many random sets.
 _N_SETS = 20
 #: The significant digits to which a real variable's range is resolved.
@@ -24,19 +29,23 @@ def new_points(search: SheetSearch, n: int, pending: Array) -> Array:
     """Return ``n`` new points of the search's cube, or fewer if it has no more."""
     cube, state, rng = search.cube, search.state, search.rng
     taken, U = np.vstack([search.data.U, pending]), pending[:0]
-    stretch = np.where(cube.is_choice, 1 / np.maximum(cube.cell, 1e-300), 1.0)
+    stretch = np.where(cube.is_choice, search.space.width, 1.0)
     has_model = state is not None and state.surrogate.has_signal
     is_blind = not has_model and search.data.failures.sum() <= search.data.n.sum()
-    for turn, gap in enumerate(_GAPS):
-        if len(U) == n:
-            break
-        if is_blind and not turn:
-            more = untaken(_best_spread(search, n, taken), taken)
-        else:
-            busy = np.vstack([pending, U])
-            more = propose(search.outputs, state, n - len(U), busy, rng, are_new=True)
-        U = np.vstack([U, more[_are_apart(more * stretch, np.vstack([taken, U]) * stretch, gap)]])
-    return U
+
+    def proposed(size: int) -> Array:
+        return propose(search.outputs, state, size, np.vstack([pending, U]), rng, are_new=True)
+
+    sources = (
+        lambda size: _best_spread(search, size, taken) if is_blind else proposed(size),
+        lambda size: proposed(min(_N_SPARE * size, n + tuning.POPULATION)),
+        lambda size: cube.scatter(_N_SPARE * n, rng),
+    )
+    for gap, source in product(_GAPS, sources):
+        if len(U) < n:
+            more, others = source(n - len(U)), np.vstack([taken, U])
+            U = np.vstack([U, more[_are_apart(more * stretch, others * stretch, gap)]])
+    return U[:n]
 
 
 def _best_spread(search: SheetSearch, n: int, taken: Array) -> Array:

@@ -76,6 +76,13 @@ def test_all_rows_teach_the_designs_for_todays_conditions():
     assert new.equals(suggest(sheet, PROBLEM, 10, fixed={"c": 0.9}, random_state=0))
 
 
+def test_designs_stay_apart_when_the_models_want_one_place():
+    problem = SimulationProblem(None, [(0, 1)], ["f"])
+    sheet = pd.DataFrame({"x1": np.linspace(0.1, 1, 8)}).assign(f=lambda table: table["x1"])
+    new = suggest(sheet, problem, 6, random_state=0)
+    assert pdist(pd.concat([sheet, new])[["x1"]]).min() > 0.009 and new["x1"].min() < 0.05
+
+
 @pytest.mark.parametrize("n_rows", [0, 20])
 def test_running_rows_are_not_suggested_again(n_rows, tmp_path):
     sheet = history(n_rows, np.random.default_rng(0))
