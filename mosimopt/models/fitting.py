@@ -47,6 +47,17 @@ def fit_mean(task: Task, previous: MeanModel | None = None, *, retune: bool = Tr
     return model
 
 
+def tune_afresh(task: Task, model: MeanModel) -> MeanModel:
+    """Return a model with the link of another, but with hyperparameters tuned from their prior."""
+    anchor = model.link.inside(model.link.mean(model.predict(task.calls.U, task.distance).mean))
+    data = _Anchored(task, task.calls.moments, anchor, np.zeros(len(anchor), dtype=bool))
+    start = None
+    for _ in range(2):
+        _, function, prior = data.tried(model.link, start, slice(task.n_tuned))
+        start = prior.hyperparameters
+    return data.model(model.choice, function, prior)
+
+
 def fit_flat(task: Task, previous: MeanModel | None = None, *, retune: bool = True) -> MeanModel:
     """Do as :func:`fit_mean` for values whose mean is expected to vary far less than they do.
 
@@ -133,14 +144,14 @@ class _Anchored:
             # The links compete on a few designs, and the winner then meets the present one on all.
             size = min(len(self.anchor), self.task.n_tuned)
             few, chosen_at = slice(0, size, -(-size // _MAX_FOR_LINKS)), n
-            trials = {k: self._tried(link, None, few) for k, link in enumerate(links)}
+            trials = {k: self.tried(link, None, few) for k, link in enumerate(links)}
             best = min(trials, key=lambda k: trials[k][0])
             starts.setdefault(best, trials[best][2].hyperparameters)
-        finals = {k: self._tried(links[k], start, near) for k, start in starts.items()}
+        finals = {k: self.tried(links[k], start, near) for k, start in starts.items()}
         best = min(finals, key=lambda k: finals[k][0])
         return Choice(best, chosen_at), *finals[best][1:]
 
-    def _tried(
+    def tried(
         self, link: Link, start: Hyperparameters | None, rows: slice
     ) -> tuple[float, VarianceFunction, GaussianProcess]:
         """Tune a link's prior, with its loss on the output's own scale (Snelson et al. 2004)."""

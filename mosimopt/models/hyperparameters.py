@@ -39,7 +39,7 @@ class Hyperparameters:
 
     def vector(self) -> Array:
         """Return all values in a row, for an optimizer."""
-        return np.hstack(list(vars(self).values()))
+        return np.concatenate(list(vars(self).values()), axis=None)
 
     def with_vector(self, vector: Array) -> "Hyperparameters":
         """Return hyperparameters of the same shapes with the values of :meth:`vector`."""
@@ -76,8 +76,9 @@ class Hyperprior:
 
     def loss(self, vector: Array) -> tuple[float, Array]:
         """Return the negative log density, up to a constant, and its gradient."""
-        shared, own = np.split(vector - self._centre, [len(self._sd)])
+        offset, n = vector - self._centre, len(self._sd)
+        shared, own = offset[:n], offset[n:]
         z = shared / self._sd
         # Each variable's own values have the density (1 + x**2)**(-3/2), a Student's with 2 dof.
         loss = 0.5 * z @ z + 3 / 2 * np.log1p(own**2).sum()
-        return loss, np.r_[z / self._sd, 3 * own / (1 + own**2)]
+        return loss, np.concatenate([z / self._sd, 3 * own / (1 + own**2)])

@@ -1,7 +1,7 @@
 """The error that comes from tuning a model on few designs.
 
 A posterior takes its hyperparameters as known. With few designs they are not: noise may have passed
-for signal, or the other way round. So they are tuned again from nothing, without one of ``g``
+for signal, or the other way round. So they are tuned again from their prior, without one of ``g``
 groups of designs at a time, and each such model is then given all designs. By the law of total
 variance and the grouped jackknife (Shao and Wu 1989), a prediction's variance is::
 
@@ -13,7 +13,7 @@ from dataclasses import replace
 import numpy as np
 
 from mosimopt.core.types import Array
-from mosimopt.models.fitting import fit_mean
+from mosimopt.models.fitting import fit_mean, tune_afresh
 from mosimopt.models.mean import MeanModel, Task
 
 _N_GROUPS = 5
@@ -27,7 +27,9 @@ class Jackknife:
     def __init__(self, model: MeanModel) -> None:
         self._model, n = model, len(model.task.calls.U)
         groups = range(_N_GROUPS) if _N_GROUPS <= n <= _MAX_DESIGNS else ()
-        tuned = (fit_mean(_part(model.task, np.arange(n) % _N_GROUPS != g)) for g in groups)
+        tuned = (
+            tune_afresh(_part(model.task, np.arange(n) % _N_GROUPS != g), model) for g in groups
+        )
         self._refits = [fit_mean(model.task, each, retune=False) for each in tuned]
 
     def error(self, U: Array) -> Array:

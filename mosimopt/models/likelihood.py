@@ -95,7 +95,7 @@ def negative_log_likelihood(
     kernel, discrepancy = matern(Z, Z, slopes), prior.discrepancy_terms(data.distance)
     v = prior.noise(data.known_noise, data.noise_terms) + TINY
     K = prior.amplitude**2 * kernel + basis @ basis.T + CONSTANT_SIZE**2
-    K[np.diag_indices(len(y))] += discrepancy.sum(axis=1) + v / data.weight + JITTER
+    K.flat[:: len(y) + 1] += discrepancy.sum(axis=1) + v / data.weight + JITTER
     by_K, log_determinant = inverse(K)
     alpha, scatter = by_K @ y, data.squares / prior.scale**2 / v
     loss = 0.5 * (y @ alpha + log_determinant + data.dof @ np.log(prior.scale**2 * v))
@@ -104,7 +104,7 @@ def negative_log_likelihood(
     by_K -= np.outer(alpha, alpha)  # twice the derivative
     by_noise = np.diag(by_K) / data.weight + (data.dof - scatter) / v
     by_trend = ((by_K @ basis) * basis).sum(axis=0) @ prior.trend.groups
-    by_polynomial_weight, by_spline_weight = np.split(by_trend[len(TERMS) :], 2)
+    by_polynomial_weight, by_spline_weight = by_trend[len(TERMS) :].reshape(2, -1)
     slopes *= by_K  # a squared distance changes by -2 (a - z)**2, which is expanded here
     by_length = 2 * prior.amplitude**2 * (((slopes @ Z) * Z).sum(axis=0) - slopes.sum(0) @ Z**2)
     return loss, Hyperparameters(
