@@ -30,6 +30,7 @@ class Stored(NamedTuple):
     seeds: Array
     calls: Calls
     numbers: Array
+    once_withdrawn: frozenset[int] = frozenset()
 
 
 def told_before(driver: Driver, ids: Array) -> Stored:
@@ -40,7 +41,7 @@ def told_before(driver: Driver, ids: Array) -> Stored:
     if journal is not None and all(i in journal.handouts.open for i in ids.tolist()):
         return _in_memory(driver, ids[:0])
     contents = read_contents(driver.origin[1])
-    last = dict(zip(contents.call_ids.tolist(), range(len(contents.call_ids)), strict=True))
+    last = {i: row for row, i in enumerate(contents.call_ids.tolist()) if i >= 0}
     for call_id in journal.handouts.open if journal else ():  # a failure that is tried again
         last.pop(call_id, None)
     rows = np.flatnonzero([i in last for i in ids.tolist()])
@@ -48,7 +49,9 @@ def told_before(driver: Driver, ids: Array) -> Stored:
     rows, at = (part[schema.space.holds(contents.codes[at])] for part in (rows, at))
     calls = screened(stored_calls(contents, schema).take(at), schema)
     points = schema.space.reduce(contents.codes[at])
-    return Stored(rows, points, contents.seeds[at], calls, contents.numbers[at])
+    return Stored(
+        rows, points, contents.seeds[at], calls, contents.numbers[at], contents.once_withdrawn
+    )
 
 
 def _in_memory(driver: Driver, ids: Array) -> Stored:
@@ -58,10 +61,10 @@ def _in_memory(driver: Driver, ids: Array) -> Stored:
     names = ledger.others.columns(ledger.n_evals) if len(ids) and ids.min() < first else {}
     found: dict[int, tuple[int, int, int, Array, Others]] = {}
     for row, i in enumerate(ids.tolist() if log is not None else ()):
-        if i < first and log is not None:
+        if 0 <= i < first and log is not None:
             others: Others = {name: float(column[i]) for name, column in names.items()}
             found[row] = log["id"][i], log["seed"][i], log["status"][i], log["outputs"][i], others
-        elif pending and (j := i - first) < len(pending.ids) and pending.status[j] != OPEN:
+        elif pending and 0 <= (j := i - first) < len(pending.ids) and pending.status[j] != OPEN:
             call = pending.ids[j], pending.seeds[j], pending.status[j], pending.outputs[j]
             found[row] = *call, pending.others.get(j, {})
     point, seed, status, outputs, rest = list(zip(*found.values(), strict=True)) or [()] * 5
@@ -83,6 +86,12 @@ def are_same(stored: Stored, points: Array, calls: Calls, schema: Schema) -> Arr
             for name, x in others.items()
         )
     return np.asarray(is_same & (points == stored.points).all(axis=1))
+
+
+def contradicts(stored: Stored, values: Array) -> Array:
+    """Mark the rows of which some value, of the minimised outputs, is not the stored one."""
+    differs = ~np.isclose(values, stored.calls.outputs, rtol=_SAME, atol=0) & ~np.isnan(values)
+    return np.asarray(differs.any(axis=1) & (stored.calls.status == OK))
 
 
 def corrected(

@@ -14,7 +14,7 @@ from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.driver.batches import OPEN, Rows
-from mosimopt.driver.corrections import Stored, are_same, corrected, told_before
+from mosimopt.driver.corrections import Stored, are_same, contradicts, corrected, told_before
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.failures import failure_at
 from mosimopt.driver.handed_out import Batch as Batch
@@ -156,7 +156,7 @@ class Run:
         driver = self._driver
         blank = self._batch(driver.ledger.X[:0], *np.empty((2, 0), dtype=np.int64))
         told = read_told(source, batch, blank, driver.schema, infeasible)
-        _check_distinct(told.ids)
+        _check_distinct(told.ids[told.ids >= 0])
         is_over = driver.pending() is None
         stored = told_before(driver, told.ids)
         changed = self._changes(told, stored)
@@ -165,8 +165,8 @@ class Run:
         is_plain = isinstance(source, pd.DataFrame) and not (told.has_status or told.says_pending)
         is_done = told.is_finished | (is_plain and (driver.skips or not told.is_finished.any()))
         done = np.flatnonzero(is_new & is_done)
-        if len(done) or not len(changed.rows):
-            waiting = np.flatnonzero(is_new)
+        waiting = np.flatnonzero(is_new & (told.status != "withdrawn"))
+        if len(done) or (not len(changed.rows) and (is_plain or (len(waiting) and not is_over))):
             asked, rows = self._look_up(told.ids[waiting], batch, told, waiting)
             if len(stored.rows) and not len(waiting):
                 raise ValueError(_TOLD_BEFORE)
@@ -178,35 +178,33 @@ class Run:
         if len(changed.rows):
             ids, is_withdrawn = told.ids[changed.rows], told.status[changed.rows] == "withdrawn"
             self._driver = corrected(driver, changed, ids, changed.calls, is_withdrawn)
-        is_open = is_new & ~is_done & (told.status != "withdrawn") & (not is_over)
+        is_open = is_new & ~is_done & (told.ids >= 0) & (not is_over)
         why = "they are not finished. Fill in every output, or set the status to 'failed'"
         told.table.leave_out({why: is_open}, "left open")
 
     def _changes(self, told: ToldTable, stored: Stored) -> Stored:
         """Return the calls that a table corrects or withdraws, with their new points and values."""
         driver, rows = self._driver, stored.rows
-        asked, calls = (
-            self._batch(stored.points, stored.seeds, told.ids[rows]),
-            told.calls.take(rows),
-        )
-        points = told.designs(asked, rows, may_move=driver.search.can_adopt)
-        status = told.status[rows]
-        is_changed = told.is_finished[rows] & ~are_same(stored, points, calls, driver.schema)
-        is_changed |= status == "withdrawn"
+        asked = self._batch(stored.points, stored.seeds, told.ids[rows])
+        calls, status, points = told.calls.take(rows), told.status[rows], stored.points.copy()
+        stands, may_move = status != "withdrawn", driver.search.can_adopt
+        points[stands] = told.designs(asked[stands], rows[stands], may_move=may_move)
+        differs = contradicts(stored, told.values[rows])
+        is_same = are_same(stored, points, calls, driver.schema)
+        # An old withdrawal must not strike the result of the call's second run.
+        is_old = np.isin(told.ids[rows], list(stored.once_withdrawn))
+        is_old &= differs | np.isnan(told.values[rows]).all(axis=1)
+        is_changed = np.where(stands, differs | (told.is_finished[rows] & ~is_same), ~is_old)
         how = "To replace it, set its status to 'corrected'"
         if driver.origin is None:
             how = "Only a run with a journal can correct or withdraw a call"
         is_wrong = is_changed & ~(np.isin(status, _REPLACING) & (driver.origin is not None))
         why = f"this call was told before, with other values or another design. {how}"
         faults = [(i, None, why) for i in rows[is_wrong].tolist()]
-        lacking = rows[(status == "corrected") & ~told.is_finished[rows]]
-        told.table.refuse(
-            [*faults, *((i, None, "a correction needs every output") for i in lacking)]
-        )
-        at = np.flatnonzero(is_changed)
-        self._check_failures(
-            asked[at[status[at] != "withdrawn"]], calls.take(at[status[at] != "withdrawn"])
-        )
+        lacking = rows[(status == "corrected") & ~told.is_finished[rows]].tolist()
+        told.table.refuse(faults + [(i, None, "a correction needs every output") for i in lacking])
+        at, replaced = np.flatnonzero(is_changed), np.flatnonzero(is_changed & stands)
+        self._check_failures(asked[replaced], calls.take(replaced))
         return Stored(rows[at], points[at], stored.seeds[at], calls.take(at), stored.numbers[at])
 
     def _check_failures(self, batch: Batch, calls: Calls) -> None:

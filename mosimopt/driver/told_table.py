@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,9 @@ from mosimopt.core.ledger import FAILED
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
 from mosimopt.driver.handed_out import Batch
+from mosimopt.exceptions import DataWarning
 from mosimopt.simulation.outputs import classify
 from mosimopt.tables.calls import CallTable, free_name, read_calls, whole_number
 from mosimopt.tables.cells import readings
@@ -21,7 +24,8 @@ from mosimopt.tables.messages import Fault
 from mosimopt.tables.precision import SLIGHT, half_units
 from mosimopt.tables.reading import Table
 from mosimopt.tables.sources import Source
-from mosimopt.tables.words import PENDING, folded, is_blank
+from mosimopt.tables.status import VOID
+from mosimopt.tables.words import PENDING, folded, is_blank, spaced
 
 _MARKED = Failure("failed", "The table says that it failed.")
 #: A program that passes a table on may keep only about this proportion of a number.
@@ -33,7 +37,7 @@ class ToldTable:
     """The rows of a table with their ``ids``. Without ``has_ids``, those follow from their order.
 
     ``is_finished`` marks the rows that have all their values, or say why they have none. In
-    ``calls``, the others have failed.
+    ``calls``, the others have failed, and ``values`` has the minimised outputs that they do give.
     """
 
     table: Table
@@ -43,6 +47,7 @@ class ToldTable:
     has_status: bool
     is_finished: Array
     calls: Calls
+    values: Array
 
     @property
     def says_pending(self) -> bool:
@@ -59,6 +64,7 @@ class ToldTable:
         wanted, given = space.expand(asked._points), table.codes[rows]
         may_move &= self.has_ids
         room = np.minimum(table.slack[rows], SLIGHT * table.spans if may_move else np.inf)
+        is_changed = np.abs(given - wanted) > room
         if not may_move and len(rows):
             usual = (np.fmax.reduce(wanted) - np.fmin.reduce(wanted)) * SLIGHT
             is_real = [v.kind == "real" for v in space.variables]
@@ -68,6 +74,9 @@ class ToldTable:
         codes = space.tidied(np.where(is_moved[:, None] & ~np.isnan(given), given, wanted))
         if not may_move:
             table.refuse([self._changed(rows[i], j, wanted[i]) for i, j in np.argwhere(differs)])
+            is_slight = np.isin(range(len(self.ids)), rows[is_changed.any(axis=1)])
+            why = "they differ by more than rounding, but by under 1% of the batch's range"
+            table.leave_out({why: is_slight}, "stored with the designs that were asked for")
         if not is_moved.any():
             return asked._points
         moved = table.with_codes(rows[is_moved], codes[is_moved]).unrounded()
@@ -146,13 +155,31 @@ def read_told(
     marked = np.zeros(len(ids), dtype=bool) if infeasible is None else np.asarray(infeasible)
     if marked.dtype != bool or marked.shape != (len(ids),):
         raise ValueError(f"infeasible needs one boolean for each of the {len(ids)} rows.")
-    status = np.where(marked, "infeasible", read.status)
+    status = np.select(
+        [marked, np.isin(read.status, VOID)], ["infeasible", "withdrawn"], read.status
+    )
+    # A withdrawn row may stay beside the row that has taken its place.
+    ids = np.where((status == "withdrawn") & np.isin(ids, ids[status != "withdrawn"]), -1, ids)
     has_all = ~np.isnan(read.values[:, ~own.is_exact]).any(axis=1)
     is_finished = np.isin(status, ("failed", "infeasible"))
     is_finished |= has_all & np.isin(status, ("", "ok", "corrected"))
     has_ids = id_name in table.columns and not by_order
     calls = _calls(replace(read, status=status), own)
-    return ToldTable(table, ids, has_ids, status, read.has_status, is_finished, calls)
+    values = np.where(own.is_exact, np.nan, read.values * own.signs)
+    _warn_of_renamed(table)
+    return ToldTable(table, ids, has_ids, status, read.has_status, is_finished, calls, values)
+
+
+def _warn_of_renamed(table: Table) -> None:
+    """Name a variable whose column seems to have gained a unit, so that changes go unseen."""
+    absent = [v.name for v in table.space.variables if v.name not in table.cells]
+    for name, head in product(absent, table.others):
+        if spaced(head).startswith(f"{spaced(name)} ") and head.endswith((")", "]")):
+            warn(
+                f"{table.title} has no column {name!r}, so the calls are stored with the values "
+                f"that were asked for. If {head!r} is {name!r}, in the same unit, rename it.",
+                DataWarning,
+            )
 
 
 def _ids(table: Table, name: str, batch: Batch | None) -> Array:

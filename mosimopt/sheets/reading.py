@@ -112,7 +112,11 @@ def table_result(source: Any, schema: Schema) -> Result:
     earlier = read_earlier(source, schema, "The table", others=None, for_models=True)
     prior = prior_of(earlier, schema)
     if not len(prior.X):
-        raise ValueError(f"{earlier.title} has no row with results yet. suggest() gives designs.")
+        raise ValueError(
+            f"{earlier.title} has no row with results: {len(prior.failed)} failed, "
+            f"{len(prior.infeasible)} are infeasible and {np.sum(earlier.status == 'pending')} are "
+            "running. suggest() gives further designs."
+        )
     schema = replace(schema, space=schema.space.knowing(prior.X))
     ledger = _ledger(earlier, schema)
     search = SheetSearch("read_result", schema, ledger, np.random.default_rng(0))

@@ -152,6 +152,10 @@ def _held_codes(fixed: Any, space: Space) -> dict[int, float]:
         if not v.allows(code).all():
             raise ValueError(f"fixed has {name!r} = {value!r}, but that variable is {v}.")
         held[i] = float(code[0])
+    by_name = {space.variables[i].name: code for i, code in held.items()}
+    for v in (space.variables[i] for i in held):
+        for name in (name for name, wanted in v.when if by_name.get(name, wanted[0]) not in wanted):
+            raise ValueError(f"fixed has {v.name!r}, which is inactive at {name}={fixed[name]!r}.")
     return held
 
 

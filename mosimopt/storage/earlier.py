@@ -18,6 +18,7 @@ from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
 from mosimopt.tables.calls import free_name, read_calls, whole_number
+from mosimopt.tables.cells import is_percent_cell
 from mosimopt.tables.header import Column
 from mosimopt.tables.reading import Table
 from mosimopt.tables.sources import Source
@@ -82,6 +83,7 @@ def read_earlier_calls(
             False,
             aliases=tuple(f"{output} {x}" for x in _ERROR_SUFFIXES),
             is_strict=True,
+            unit=schema.declared[output].unit if output in schema.declared else None,
         )
         for output in schema.outputs
         if takes_errors and f"{output}_se" == free_name(f"{output}_se", schema)
@@ -101,7 +103,7 @@ def read_earlier_calls(
     has_value = ~np.isnan(values[:, ~schema.is_exact])
     is_blank = np.asarray(~has_value.any(axis=1)) & bool(has_value.size)
     counts = np.where((status != "ok") | is_blank, 1.0, column(count, 1.0))
-    counts[column(count, 1.0) == 0] = 0
+    counts = np.select([column(count, 1.0) == 0, np.isnan(counts)], [0, 1], counts)
     scenarios = column(scenario, 0)
     _check(table, whole, (count, counts), (scenario, scenarios), se)
     status = _with_declared_failures(status, values, table, schema)
@@ -118,6 +120,8 @@ def read_earlier_calls(
     for word in ("pending", "stopped", "withdrawn"):
         reasons[f"the status says that the call is {word}"] = (status == word) & is_named
     table.leave_out(reasons)
+    is_predicted = inside & (status == "ok") & ~is_blank & (counts == 0) & takes_errors
+    table.leave_out({f"{count} is 0, as for a prediction": is_predicted}, "used as one call each")
     status = np.select([is_awaited, lacks.any(axis=1)], ["pending", "stopped"], status)
     keep = inside & ~np.isin(status, ("stopped", "withdrawn"))
     values[status != "ok"] = se[status != "ok"] = np.nan
@@ -135,7 +139,7 @@ def _check(
     (count, n), (scenario, number) = counts, scenarios
     why = f"a scenario is given by its number, from 0 to {whole.n_scenarios - 1}"
     wrong = [
-        (count, ~(np.isfinite(n) & (n >= 0)), "the count is missing or negative"),
+        (count, ~(np.isfinite(n) & (n >= 0)), "the count is infinite or negative"),
         (scenario, ~np.isin(number, range(whole.n_scenarios)), why),
     ]
     if tails := [k for k, measure in whole.measures.items() if measure._is_of_tails]:
@@ -144,6 +148,14 @@ def _check(
     for output, column in zip(whole.simulated.outputs, se.T, strict=True):
         why = "a standard error cannot be negative or infinite"
         wrong.append((f"{output}_se", (column < 0) | np.isinf(column), why))
+        declared, cells = whole.declared.get(output), table.cells.get(f"{output}_se")
+        if cells is not None and not (declared and declared.unit == "%"):
+            is_relative = [
+                is_percent_cell(error) and not is_percent_cell(value)
+                for error, value in zip(cells, table.cells.get(output, cells), strict=True)
+            ]
+            why = "it is in per cent, but its value is not. Give it in the value's own unit"
+            wrong.append((f"{output}_se", np.array(is_relative, dtype=bool), why))
         if whole.deterministic:
             why = "the value has an error, but the problem has deterministic=True"
             wrong.append((f"{output}_se", column > 0, why))

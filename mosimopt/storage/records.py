@@ -74,7 +74,7 @@ class Contents:
     ``purposes`` is ``None`` and ``call_ids`` is -1 where they are not known. ``fit_of`` numbers
     ``fits`` from 1, and is 0 for a call of format 1. A call that was corrected appears as its
     correction, and one that was withdrawn does not appear. ``numbers`` are the rows' ids in the
-    file.
+    file, and ``once_withdrawn`` has the ids of the calls that have ever been withdrawn.
     """
 
     version: int
@@ -94,6 +94,7 @@ class Contents:
     call_ids: Array
     retry: Array
     numbers: Array
+    once_withdrawn: frozenset[int]
 
 
 def sealed(table: str, *fields: Any) -> tuple:
@@ -206,7 +207,8 @@ def read_records(connection: sqlite3.Connection, version: int) -> Contents:
     (problem,), (root_seed,) = map(json.loads, run["problem"]), run["seed"]
     n_var = len(problem["variables"])
     width = len(problem["objectives"]) + len(problem["constraints"])
-    table = _standing(_verified(connection, version, "observations", "id", "retry"))
+    table = _standing(every := _verified(connection, version, "observations", "id", "retry"))
+    is_withdrawal = map("withdrawn".__eq__, every["status"])
     status, blank = table["status"], json.dumps([None] * width)
     handouts = map(Handout, _matrix(calls["x"], n_var), calls["seed"], calls["fit"])
     return Contents(
@@ -231,6 +233,7 @@ def read_records(connection: sqlite3.Connection, version: int) -> Contents:
         call_ids=np.array([-1 if i is None else i for i in table["call_id"]], dtype=np.int64),
         retry=np.array(table["retry"], dtype=bool),
         numbers=np.array(table["id"], dtype=np.int64),
+        once_withdrawn=frozenset(compress(every["call_id"], is_withdrawal)),
     )
 
 

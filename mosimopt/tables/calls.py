@@ -15,22 +15,12 @@ from mosimopt.core.warn import warn
 from mosimopt.exceptions import DataWarning
 from mosimopt.tables.cells import readings
 from mosimopt.tables.header import Column
+from mosimopt.tables.messages import named_rows
 from mosimopt.tables.reading import Table, read_table
 from mosimopt.tables.sources import Source
-from mosimopt.tables.words import FAILED, PENDING, folded, is_missing, spaced, tidy
+from mosimopt.tables.words import folded, is_missing, spaced, tidy
 
-#: Each status, with its spellings. They include those of journals, of Optuna and of Ax.
-_WORDS = {
-    "ok": ("ok", "done", "success", "succeeded", "complete", "completed", "finished"),
-    "failed": (*FAILED, "notfinite", "malformed", "exit", "failurevalue", "outofbounds"),
-    "infeasible": ("infeasible",),
-    "pending": PENDING,
-    "stopped": ("stopped", "earlystopped", "pruned", "abandoned", "cancelled", "canceled", "stale"),
-    "withdrawn": ("withdrawn",),
-    "corrected": ("corrected",),
-}
-_STATUS = {word: status for status, words in _WORDS.items() for word in words}
-_STATUS_COLUMNS = ("status", "trial_status", "state")
+_STATUS_COLUMNS = ("status", "run_status", "trial_status", "state")
 _N_SEEDS = 2**63
 _WHOLE = re.compile(r"(\d{1,40}|\d{1,3}(?:[., ']\d{3}){2,12})(?:[.,]0*)?")
 
@@ -39,7 +29,7 @@ _WHOLE = re.compile(r"(\d{1,40}|\d{1,3}(?:[., ']\d{3}){2,12})(?:[.,]0*)?")
 class CallTable:
     """``values`` has the outputs in the user's signs, and NaN where a cell has none.
 
-    ``status`` is a key of ``_WORDS``, or empty where the table gives none.
+    ``status`` is what ``status_of`` gives, or empty where the table gives none.
     """
 
     table: Table
@@ -79,8 +69,7 @@ def read_calls(
     own = schema.simulated
     outputs = [_output_column(output, schema) for output in own.outputs]
     statuses = [
-        Column(free_name(x, own), False, has_words=True, vocabulary=_STATUS)
-        for x in _STATUS_COLUMNS
+        Column(free_name(x, own), False, has_words=True, is_status=True) for x in _STATUS_COLUMNS
     ]
     table = read_table(
         source,
@@ -134,16 +123,19 @@ def _statuses(table: Table, names: Sequence[Any]) -> tuple[Array, bool]:
     """Return each row's status, and whether any column gives one. One that is not ok prevails."""
     status, has_status = np.where(table.says_failed, "failed", "").astype(object), False
     for name in (name for name in names if name in table.columns):
-        words = [word.rstrip(".!") for word in table.columns[name]]
-        given = np.array([_STATUS.get(word, "") for word in words], dtype=object)
+        given, cells = table.columns[name], table.cells[name]
         if name == names[-1] and (given == "").all():  # a state may be something else altogether
             continue
-        if unknown := sorted(x for x in set(words) - set(_STATUS) if not is_missing(x)):
+        if unknown := [i for i in np.flatnonzero(given == "") if not is_missing(cells[i])]:
+            words = sorted({folded(cell) for cell in cells[unknown]})
             warn(
-                f"{table.title} has the statuses {unknown!s:.200}, which are taken as 'ok'. Write "
-                "'failed' for a call that failed, or 'withdrawn' for one that is not to be used.",
+                f"{table.title} has the statuses {words!s:.200} in "
+                f"{named_rows(table.rows[unknown])}, which are taken as 'ok'. Write 'failed' for a "
+                "call that failed, or 'withdrawn' for one that is not to be used.",
                 DataWarning,
             )
         is_open = (status == "") | ((status == "ok") & (given != ""))
         status, has_status = np.where(is_open, given, status), True
+    why = "a note says that they failed. If so, write that in a column 'status'"
+    table.leave_out({why: table.notes_failure & (status == "")}, "taken as calls that worked")
     return status, has_status

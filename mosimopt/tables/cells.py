@@ -137,7 +137,7 @@ def read_numbers(
 def _with_percentages(cells: Sequence[Any], read: Read, column: Column) -> Read:
     """Take 97% as 0.97, as a spreadsheet does, unless the problem counts in per cent."""
     (values, faults), variable = read, column.variable
-    is_percent = np.array([*map(_is_percent, cells)], dtype=bool) & ~np.isnan(values)
+    is_percent = np.array([*map(is_percent_cell, cells)], dtype=bool) & ~np.isnan(values)
     if not is_percent.any():
         return read
     shares, whole = values[is_percent], (100 * values[is_percent]).round(12)
@@ -148,6 +148,9 @@ def _with_percentages(cells: Sequence[Any], read: Read, column: Column) -> Read:
         is_whole |= may_be_whole and not _fits(variable, shares)
     if is_whole:
         values[is_percent] = whole
+        bare = np.flatnonzero(~is_percent & (np.abs(values) < 1) & (values != 0))
+        if variable is None and np.abs(whole).min() > 1:
+            faults |= dict.fromkeys(bare.tolist(), "lacks the % that other rows have")
     elif may_be_whole and size > max(1, _FAR_ABOVE * np.abs(shares).max()) and shares.any():
         for i, share, percent in zip(np.flatnonzero(is_percent), shares, whole, strict=True):
             faults[i] = (
@@ -162,7 +165,8 @@ def _with_percentages(cells: Sequence[Any], read: Read, column: Column) -> Read:
     return Read(values, faults)
 
 
-def _is_percent(cell: Any) -> bool:
+def is_percent_cell(cell: Any) -> bool:
+    """Whether a cell shows a per cent sign."""
     return "%" in cell if isinstance(cell, str) else isinstance(cell, Formatted) and cell.is_percent
 
 

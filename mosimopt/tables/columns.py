@@ -13,6 +13,7 @@ from mosimopt.tables.cells import Read, marks_shown, read_numbers, read_options
 from mosimopt.tables.grid import Grid
 from mosimopt.tables.header import Column
 from mosimopt.tables.messages import Fault, named_rows
+from mosimopt.tables.status import status_of
 from mosimopt.tables.words import folded, is_blank
 
 
@@ -32,6 +33,8 @@ def read_columns(
         return shown.pop() if len(shown) == 1 else None
 
     def read(cells: Array, column: Column) -> Read:
+        if column.is_status:
+            return Read(np.array([*map(status_of, cells.tolist())], dtype=object), {})
         if column.has_words:
             words = ["" if is_blank(cell) else folded(cell) for cell in cells.tolist()]
             return Read(np.array(words, dtype=object), {})

@@ -3,18 +3,21 @@
 import os
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from mosimopt.core.types import Array
+from mosimopt.core.warn import warn
+from mosimopt.exceptions import DataWarning
 from mosimopt.tables.cells import readings
 from mosimopt.tables.delimited import torn_rows
 from mosimopt.tables.files import read_sheets
-from mosimopt.tables.header import Column, header_row, lacking
+from mosimopt.tables.header import Column, header_row, lacking, places
 from mosimopt.tables.messages import Fault
-from mosimopt.tables.sheet import Sheet
+from mosimopt.tables.sheet import MAX_TITLE_ROWS, Sheet
 from mosimopt.tables.sources import Source, as_pandas
 from mosimopt.tables.words import is_blank
 
@@ -27,6 +30,7 @@ class Grid:
 
     ``faults`` are of whole rows. ``unreadable`` says, by column and position, which cells cannot be
     read and why. ``marked`` marks the rows that are hidden, and those that are struck through.
+    ``continued`` has, by column, the positions whose cells are merged with the one above.
     """
 
     title: str
@@ -38,6 +42,7 @@ class Grid:
     faults: list[Fault] = field(default_factory=list)
     unreadable: dict[int, dict[int, str]] = field(default_factory=dict)
     marked: dict[str, Array] = field(default_factory=dict)
+    continued: dict[int, list[int]] = field(default_factory=dict)
 
 
 def grid_of(
@@ -97,16 +102,39 @@ def _of_file(path: str | os.PathLike[str], columns: Sequence[Column], title: str
         )
     sheet = whole[0] if whole else max(sheets, key=lambda sheet: headers[sheet][1])
     title += f", sheet {sheet.name!r}," if len(sheets) > 1 else ""
+    if whole:
+        _warn_of_lesser_tables(sheets, sheet, headers[sheet][0], columns, title)
     return _under_header(sheet, headers[sheet][0], title)
+
+
+def _warn_of_lesser_tables(
+    sheets: Sequence[Sheet], used: Sheet, at: int, columns: Sequence[Column], title: str
+) -> None:
+    """Name any other header with all variables and some outputs that has rows under it."""
+    variables = {column for column in columns if column.variable and column.is_required}
+    for sheet in sheets:
+        rows = sheet.rows[: at if sheet is used else MAX_TITLE_ROWS]
+        for i, (row, below) in enumerate(pairwise(rows)):
+            found = places(row, columns)
+            is_header = variables <= set(found) and any(column.is_output for column in found)
+            if is_header and any(map(readings, below)):
+                where = "" if sheet is used else f" of sheet {sheet.name!r}"
+                warn(
+                    f"In {title} the table under row {i + 1}{where} is not read, because it "
+                    f"{lacking(row, columns)} Join all rows under one header.",
+                    DataWarning,
+                )
+                break
 
 
 def _under_header(sheet: Sheet, at: int, title: str) -> Grid:
     header, body, first = sheet.rows[at], sheet.rows[at + 1 :], at + 1
     if sheet.separator == " " and header[0] == "#":  # as NumPy writes it
         header = header[1:]
-    cells, places = _by_column(body, len(header)), np.arange(len(body)) + first
-    marked = {mark: np.isin(places, rows) for mark, rows in sheet.marked.items()}
-    grid = Grid(title, header, cells, places + 1, True, sheet.separator, marked=marked)
+    header = _spread_header(sheet, at) if sheet.merges else header
+    cells, numbers = _by_column(body, len(header)), np.arange(len(body)) + first
+    marked = {mark: np.isin(numbers, rows) for mark, rows in sheet.marked.items()}
+    grid = Grid(title, header, cells, numbers + 1, True, sheet.separator, marked=marked)
     torn = dict(torn_rows(body, header, sheet.separator) if sheet.separator else ())
     for (i, j), why in sheet.faults.items():
         if i >= first:
@@ -114,12 +142,24 @@ def _under_header(sheet: Sheet, at: int, title: str) -> Grid:
     grid.faults.extend((i, None, why) for i, why in torn.items())
     for down, across in sheet.merges:
         rows = range(down.start - first, min(down.stop - first, len(body)))
+        grid.continued.setdefault(across.start, []).extend(rows[1:] if rows.start >= 0 else ())
         for j in range(across.start + 1, min(across.stop, len(header))) if rows.start >= 0 else ():
             for i in rows:
                 cells[j][i] = cells[across.start][i]
                 if readings(cells[j][i]):
                     grid.unreadable.setdefault(j, {})[i] = _MERGED
     return grid
+
+
+def _spread_header(sheet: Sheet, at: int) -> list[Any]:
+    """Return a header in which a merged name stands over each of its columns that has a number."""
+    header = list(sheet.rows[at])
+    for down, across in sheet.merges:
+        for j in across[1:] if at in down and across.start < len(header) else ():
+            if any(j < len(row) and readings(row[j]) for row in sheet.rows[at + 1 :]):
+                header += [None] * (j + 1 - len(header))
+                header[j] = header[across.start]
+    return header
 
 
 def _by_column(rows: Sequence[Sequence[Any]], width: int) -> list[Array]:

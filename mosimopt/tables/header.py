@@ -1,7 +1,7 @@
 """Finding a table's header, and the wanted columns in it."""
 
 import difflib
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -24,8 +24,8 @@ class Column:
         The largest number that the problem states of an output, in a bound or a limit.
     unit : str or None
         The declared one.
-    vocabulary : container or None
-        The words that it is meant to hold. Without any of them, it may be another output.
+    is_status : bool
+        Whether it is meant to hold statuses. If it has none, it may be another output.
     """
 
     name: Any
@@ -37,7 +37,7 @@ class Column:
     is_output: bool = False
     size: float = 0.0
     unit: str | None = None
-    vocabulary: Container[str] | None = None
+    is_status: bool = False
 
 
 def places(header: Sequence[Any], columns: Sequence[Column]) -> dict[Column, list[int]]:

@@ -17,8 +17,10 @@ from mosimopt.tables.messages import Fault, leave_out, refuse, warn_of_marked
 from mosimopt.tables.precision import SLIGHT, slack
 from mosimopt.tables.rounding import unrounded
 from mosimopt.tables.sources import Source
+from mosimopt.tables.status import VOID, WITHOUT_VALUES, status_of
 from mosimopt.tables.summaries import not_data, unlabelled_means
-from mosimopt.tables.words import FAILED, folded
+
+_MEANS = "the means of the rows above. If a call equals them by chance, move it up"
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,8 +35,9 @@ class Table:
         By name, each wanted column that was found: as it was read, as it stands, and its heading.
     others : dict
         The further columns of numbers, if they were asked for.
-    says_failed : ndarray
-        Marks the rows with a word such as ``failed`` in the place of an output.
+    says_failed, notes_failure : ndarray
+        Mark the rows with a word such as ``failed`` in the place of an output, and those that have
+        it in a column which is not read.
     """
 
     title: str
@@ -47,6 +50,7 @@ class Table:
     heads: dict[Any, Any]
     others: dict[str, Array]
     says_failed: Array
+    notes_failure: Array
 
     def refuse(self, faults: Sequence[Fault]) -> None:
         """Raise one error for all faults, if there are any."""
@@ -68,6 +72,7 @@ class Table:
         for j, v in enumerate(self.space.variables):
             if v.kind == "real" and v.name in self.cells:
                 room[:, j] = slack(self.cells[v.name], self.codes[:, j], self.spans[j])
+                room[:, j] *= not v.log or self.codes[:, j] > 0
         return room
 
     def with_codes(self, rows: Array, codes: Array) -> "Table":
@@ -96,6 +101,7 @@ class Table:
         codes = self.codes.copy()
         codes[is_off] = unrounded(codes[is_off], self.slack[is_off], self.space)
         is_far = (np.abs(codes - self.codes) > SLIGHT * self.spans) & (self.spans > 0)
+        is_far |= (self.codes == 0) & (codes != 0) & ~self.space.allowed(self.codes)  # a control?
         names = (f"in {v.name!r}" for v in self.space.variables)
         how = "taken for the nearest valid design, from which they differ by their rounding"
         self.leave_out(dict(zip(names, is_far.T, strict=True)), how)
@@ -139,14 +145,21 @@ def read_table(
     keep = ~is_empty & ~is_remark
     refuse(grid.title, grid.rows, [*grid.faults, *(f for f in faults if keep[f[0]])])
     is_mean = unlabelled_means(grid, found, reads, keep)
-    reasons = {"a remark or a total": is_remark, "the means of the rows above": is_mean}
+    reasons = {"a remark or a total": is_remark, _MEANS: is_mean}
     leave_out(grid.title, grid.rows, reasons)
     keep &= ~is_mean
-    warn_of_marked(grid.title, grid.rows, {k: rows & keep for k, rows in grid.marked.items()})
+    marked = grid.marked | {
+        f"its {column.name!r} is merged with the row above, and counts in both": (
+            np.isin(np.arange(len(keep)), grid.continued[at[0]]) & ~np.isnan(reads[column].values)
+        )
+        for column, at in found.items()
+        if column.is_output and at[0] in grid.continued
+    }
+    warn_of_marked(grid.title, grid.rows, {k: rows & keep for k, rows in marked.items()})
     used = {
         j
         for column, at in found.items()
-        if column.vocabulary is None or any(x in column.vocabulary for x in reads[column].values)
+        if not column.is_status or (reads[column].values != "").any()
         for j in at
     }
     return Table(
@@ -160,17 +173,36 @@ def read_table(
         heads={column.name: grid.header[at[0]] for column, at in found.items()},
         others=other_numbers(grid, used, measured, keep, others),
         says_failed=says_failed[keep],
+        notes_failure=_notes_failure(grid, used)[keep],
     )
 
 
 def _take_failures(
     grid: Grid, found: Mapping[Column, list[int]], reads: Mapping[Column, Read]
 ) -> Array:
-    """Mark the rows in which an output's cell says that the call failed, which is no fault."""
+    """Mark the rows in which an output's cell says that the call failed.
+
+    That is no fault, and nor is any cell that a row's status makes needless.
+    """
     says_failed = np.zeros(len(grid.rows), dtype=bool)
     for column, read in reads.items():
-        for i in list(read.faults) if column.is_output else ():
-            if folded(grid.cells[found[column][0]][i]) in FAILED:
-                says_failed[i] = True
+        for i in read.faults if column.is_output else ():
+            says_failed[i] |= status_of(grid.cells[found[column][0]][i]) == "failed"
+    statuses = [read.values for column, read in reads.items() if column.is_status]
+    for column, read in reads.items():
+        is_result = column.is_output or column.is_strict
+        needless = (*VOID, *WITHOUT_VALUES) if is_result else VOID
+        for i in list(read.faults):
+            if (is_result and says_failed[i]) or any(x[i] in needless for x in statuses):
+                read.values[i] = np.nan
                 del read.faults[i]
     return says_failed
+
+
+def _notes_failure(grid: Grid, used: Container[int]) -> Array:
+    is_noted = np.zeros(len(grid.rows), dtype=bool)
+    for j, cells in enumerate(grid.cells):
+        if j not in used and cells.dtype == object:
+            says = [isinstance(x, str) and x.lstrip()[:6].lower() == "failed" for x in cells]
+            is_noted |= np.array(says, dtype=bool)
+    return is_noted

@@ -4,7 +4,6 @@ import re
 from collections.abc import Iterator, Mapping
 
 import numpy as np
-import pandas as pd
 
 from mosimopt.core.types import Array
 from mosimopt.tables.cells import Read, readings
@@ -14,8 +13,10 @@ from mosimopt.tables.precision import half_units
 from mosimopt.tables.words import folded, is_blank, is_missing
 
 TOTAL = re.compile(r"(grand|sub)?totals?|sum(me)?|gesamt")
+_EXTREME = re.compile(r"(min|max)(imum)?")
 _STATISTIC = re.compile(
-    rf"{TOTAL.pattern}|mean|average|avg|median|min|max|count|sd|st(an)?d(ard)?\.? ?(dev\w*)?|stdev"
+    rf"({TOTAL.pattern}|{_EXTREME.pattern}|mean|average|avg|median|count|mittelwert|moyenne|sd|sem?"
+    r"|st(an)?d(ard)?\.? ?(dev\w*|err\w*)?|stdev|stabw|variance)\.? ?(\(.*\))?"
 )
 #: Rows that nothing sets apart are means if calls would equal those with less than this chance.
 _COINCIDENCE = 1e-4
@@ -41,28 +42,38 @@ def not_data(grid: Grid, found: Found, reads: Reads) -> tuple[Array, Array]:
         is_new_header = 2 * len(places(row, list(found))) > len(found)
         is_text = not (n_values[i] or is_new_header) and (len(measured) > 1 or not has_fault[i])
         is_remark[i] = not is_empty[i] and is_text
-    # A DataFrame may be a program's, whose rows have any names.
-    return is_empty, is_remark | (is_summary & (grid.is_file | has_fault))
+    # A DataFrame may be a program's, whose rows have any names, so there only the last ones count.
+    is_last = np.logical_and.accumulate((is_summary | is_empty)[::-1])[::-1]
+    is_last &= any(column.is_output for column in found)
+    return is_empty, is_remark | (is_summary & (grid.is_file | has_fault | is_last))
 
 
 def _labelled(grid: Grid, found: Found, reads: Reads) -> Array:
-    """Mark the rows that begin with a word such as Total, where that is no value.
+    """Mark the rows that are labelled by a word such as Total, where that is no value.
 
-    A design may well be called min or mean, so those count only in a table with outputs.
+    A label begins its row, or stands in a column that has hardly any other words. A design may well
+    be called mean, so statistics count only in a table with outputs. And Max may be a person, so an
+    extreme must repeat a value from above.
     """
-    words = _STATISTIC if any(column.variable is None for column in found) else TOTAL
-    values = {at[0]: reads[column].values for column, at in found.items()}
+    outputs = [reads[column].values for column in found if column.is_output]
+    words = _STATISTIC if outputs else TOTAL
+    values = {at[0]: reads[c].values for c, at in found.items() if not c.has_words}
     is_summary, is_open = np.zeros(len(grid.rows), dtype=bool), np.ones(len(grid.rows), dtype=bool)
     for j, cells in enumerate(grid.cells):
-        rows = np.flatnonzero(is_open)
-        if cells.dtype != object:
-            is_open &= pd.isna(cells)
-            continue
-        is_open[rows] = [is_blank(cell) for cell in cells[rows]]
-        rows = rows[pd.isna(values[j][rows])] if j in values else rows
-        is_summary[rows] |= np.array(
-            [words.fullmatch(folded(c).rstrip(":.")) for c in cells[rows]], bool
-        )
+        rows = np.flatnonzero(np.isnan(values[j])) if j in values else np.arange(len(cells))
+        texts = {
+            i: folded(cell).rstrip(":.")
+            for i, cell in zip(rows.tolist(), cells[rows].tolist(), strict=True)
+            if isinstance(cell, str) and cell.lstrip()[:1].isalpha()
+        }
+        labels = [i for i, text in texts.items() if words.fullmatch(text)]
+        is_spare = 2 * len(texts) <= len(cells) or len(texts) == len(labels) < len(cells)
+        for i in labels:
+            is_name = _EXTREME.fullmatch(texts[i]) and any(
+                not (np.isnan(x[i]) or np.isclose(x[:i], x[i], rtol=0.01).any()) for x in outputs
+            )
+            is_summary[i] |= (is_open[i] or (is_spare and j not in values)) and not is_name
+        is_open[is_open] = [is_blank(cell) for cell in cells[is_open]]
     return is_summary
 
 

@@ -93,6 +93,27 @@ def test_a_call_is_corrected_or_withdrawn_later(n_told, tmp_path):
     assert sorted(read_journal(tmp_path / "a.db")["cost"]) == sorted(table["cost"])
 
 
+def test_an_old_withdrawal_does_not_strike_the_second_run(tmp_path):
+    run = started(tmp_path / "a.db")
+    table = filled(run)[:3]
+    run.tell(table)
+    table.loc[0, "status"] = "cancelled"
+    run.tell(table)
+    both = pd.concat([table, table[:1].assign(cost=77.0, status=None)])
+    for each in both, table, both:
+        run.tell(each)
+    assert read_journal(tmp_path / "a.db")["cost"].tolist() == [*table["cost"][1:], 77.0]
+
+
+def test_a_change_that_is_not_stored_is_named():
+    run = started()
+    table = filled(run)
+    with pytest.warns(DataWarning, match="If 'x .m.' is 'x'"):
+        run.tell(table[:2].rename(columns={"x": "x (m)"}))
+    with pytest.warns(DataWarning, match="more than rounding"):
+        run.tell(table[2:].assign(x=table["x"] + 0.01))
+
+
 def test_a_correction_needs_a_journal():
     run = started()
     table = filled(run)[:2]

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from mosimopt import RandomSearch
+from mosimopt.exceptions import DataWarning
 from mosimopt.problems import SimulationProblem
 from mosimopt.variables import Binary, Choice, Real
 
@@ -60,8 +61,9 @@ def test_a_table_comes_back_in_any_order_and_in_parts_through_a_file():
         .to_csv(index=False, float_format="%.6g")
     )
     back = pd.read_csv(io.StringIO(text))
-    run.tell(batch, back[:7])
-    run.tell(back[7:])
+    with pytest.warns(DataWarning, match="stored with their full seeds"):
+        run.tell(batch, back[:7])
+        run.tell(back[7:])
     assert_right(run)
 
 

@@ -152,6 +152,7 @@ def test_an_output_that_is_hardly_measured_is_named():
         ({"fixed": {"a": 2}}, "fixed has 'a' = 2"),
         ({"fixed": {"size": 3}}, "has no option 3"),
         ({"fixed": {"a": 1, "b": 1}}, "leaves no valid design"),
+        ({"fixed": {"rate": 1, "hot": False}}, "inactive at hot=False"),
         ({"source": [1, 2]}, "source must be"),
     ],
 )

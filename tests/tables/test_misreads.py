@@ -209,6 +209,72 @@ def test_a_seed_keeps_all_its_digits(form, file):
     assert read(file(f"x,f,seed\n1,2,{form.format(2**62 + 1)}")).seeds.tolist() == [2**62 + 1]
 
 
+CALLS = [[1, 3.1], [8, 5.5], [3, 2.2], [9, 8.3]]
+
+
+@pytest.mark.parametrize(
+    "labels", [("Minimum", "Maximum"), ("Mean (n=4)", "SD"), ("Mittelwert", "Std. error")]
+)
+@pytest.mark.parametrize("order", [1, -1], ids=["on the left", "on the right"])
+def test_labelled_summaries_are_left_out_of_files_and_frames(labels, order, tmp_path):
+    rows = [["note", "x", "f"], *([None, *row] for row in CALLS)]
+    rows += [[labels[0], 1, 2.2], [labels[1], 9, 8.3]]
+    path = as_excel(tmp_path / "a.xlsx", [row[::order] for row in rows])
+    for source in path, pd.read_excel(path):
+        with pytest.warns(DataWarning, match="2 of the 6 rows"):
+            assert len(read(source).values) == 4
+
+
+def test_max_may_be_a_person(tmp_path):
+    rows = [[name, *row] for name, row in zip(["Max", "Anna"] * 2, CALLS, strict=True)]
+    assert len(read(as_csv(tmp_path / "a.csv", [["who", "x", "f"], *rows])).values) == 4
+
+
+def test_a_table_with_fewer_outputs_is_named_if_it_is_not_read(tmp_path):
+    problem = SimulationProblem(None, {"x": Real(bounds=(0, 9))}, ["f", "g"])
+    old, new = [["x", "f"], *CALLS], [["x", "f", "g"], [1, 2, 3]]
+    with pytest.warns(DataWarning, match=r"under row 1 is not read.*\['g'\]"):
+        read(as_csv(tmp_path / "a.csv", [*old, [], *new]), problem)
+    with pytest.warns(DataWarning, match="of sheet 'old' is not read"):
+        read(as_excel(tmp_path / "a.xlsx", new, old=old), problem)
+
+
+def test_merged_outputs_are_named(tmp_path):
+    rows = [["x", "f", None], [1, 2, 3], [2, None, None]]
+    with pytest.warns(DataWarning, match="row 3 .its 'f' is merged"):
+        read(edited(tmp_path / "a.xlsx", rows, lambda sheet: sheet.merge_cells("B2:B3")))
+    with pytest.raises(ValueError, match="columns 2 and 3 both have this name"):
+        read(edited(tmp_path / "a.xlsx", rows, lambda sheet: sheet.merge_cells("B1:C1")))
+
+
+def test_a_status_may_go_on_and_excuses_the_cells_that_it_makes_needless(file):
+    rows = ["1,leak,FAILED: pump,", "2,<5,withdrawn,", "3,0,,failed", "4,1,ok (again),"]
+    with pytest.warns(DataWarning) as caught:
+        calls = read(file("\n".join(["x,f,Run status,note", *rows])))
+    assert calls.status.tolist() == ["failed", "ok", "ok"]
+    assert "row 4 (a note says" in str(caught[0].message) and "row 3" in str(caught[1].message)
+
+
+def test_an_error_in_per_cent_follows_its_output(file):
+    declared = SimulationProblem(None, [(0, 9)], ["f"], outputs={"f": Output(unit="%")})
+    assert read(file("x1,f,f_se\n1,65%,2%\n"), declared, for_models=True).se.tolist() == [[2]]
+    with pytest.raises(ValueError, match="its value is not"):
+        read(file("x,f,f_se\n1,65,2%\n"), for_models=True)
+
+
+def test_a_blank_count_is_one_and_a_count_of_zero_is_named(file):
+    with pytest.warns(DataWarning, match="row 4 .n_replications is 0"):
+        calls = read(file("x,f,n_replications\n1,2,3\n2,7,\n5,1,0\n"), for_models=True)
+    assert calls.counts.tolist() == [3, 1, 0]
+
+
+@pytest.mark.parametrize("log", [False, True])
+def test_a_zero_below_the_bounds_is_never_moved_in_silence(log, file):
+    problem = SimulationProblem(None, {"x": Real(bounds=(1e-4, 1), log=log)}, ["f"])
+    with pytest.warns(DataWarning, match="row 3"):
+        assert len(read(file("x,f\n0.01,2\n0,7\n"), problem).values) == 2 - log
+
+
 def test_the_limit_on_cells_counts_only_cells(file, monkeypatch):
     monkeypatch.setattr(sheet, "MAX_CELLS", 6)
     assert len(read(file("x,f\n1,5\n2,7\n")).values) == 2
