@@ -109,7 +109,8 @@ def table(rows: pd.DataFrame, outputs: Iterable[str]) -> str:
     order = rows.sort_values("trial", key=lambda t: t.map(list(TRIALS).index), kind="stable")
     columns = [name for name in outputs if name in grid]
     grid = grid.reindex(index=order["statement"].unique(), columns=columns).fillna("")
-    heads = ["statement", *(name.removesuffix(", declared") for name in columns)]
+    suffix = ", declared" * all(name in DECLARED for name in columns)
+    heads = ["statement", *(name.removesuffix(suffix) for name in columns)]
     lines = [heads, ["---"] * len(heads), *grid.reset_index().to_numpy()]
     return "\n".join(f"|{'|'.join(line)}|" for line in lines)
 

@@ -145,8 +145,8 @@ def _held_codes(fixed: Any, space: Space) -> dict[int, float]:
     """Return the code of each fixed variable by its place, or say what is wrong."""
     if not isinstance(fixed, Mapping | None):
         raise TypeError(f"fixed must be a dict of variables and their values, got {fixed!r}.")
-    held = {}
-    for name, value in (fixed or {}).items():
+    held, fixed = {}, fixed or {}
+    for name, value in fixed.items():
         v = space.variables[i := position(name, [v.name for v in space.variables], "fixed")]
         code = v.snapped(np.array([v.code(value)], dtype=float))
         if not v.allows(code).all():

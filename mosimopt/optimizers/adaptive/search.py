@@ -311,7 +311,10 @@ class AdaptiveSearch(Streaming):
     def _pool(self, state: State) -> Estimates:
         """Return the points that may be solutions. Untried ones rest on the models' word."""
         has_exact_front = self._is_exact and self.schedule.closing_size() >= self.n_solutions
-        if self.finished or (self.is_closing and (has_exact_front or is_refuted(state))):
+        # Listed designs lie far apart, so a front that could be tried in full needs no predictions.
+        is_small = len(self.solutions or ()) <= self.schedule.n_closing
+        needs_no_more = has_exact_front or (is_small and isinstance(self.space, DesignSpace))
+        if self.finished or (self.is_closing and (needs_no_more or is_refuted(state))):
             return state.observed
         if self.remaining > 0:
             return state.cautious | state.observed[: tuning.POPULATION]
