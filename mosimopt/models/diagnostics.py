@@ -40,7 +40,7 @@ def spans_magnitudes(data: Observations) -> Array:
     """
     values, signs = data.calls["values"], np.sign(data.usable("values"))
     has_one_sign = np.fmin.reduce(signs) == np.fmax.reduce(signs)
-    for k in np.flatnonzero(has_one_sign):
+    for k in np.flatnonzero(has_one_sign).tolist():
         rows = np.flatnonzero(data.designs_of(data.having(k)))
         logs = data.replications(rows, np.log(np.abs(values[:, k]) + TINY), data.having(k))
         has_one_sign[k] = np.sqrt(logs.moments.squares.sum() / max(logs.dof.sum(), 1)) > 2

@@ -152,7 +152,9 @@ def _with_percentages(cells: Sequence[Any], read: Read, column: Column) -> Read:
         if variable is None and np.abs(whole).min() > 1:
             faults |= dict.fromkeys(bare.tolist(), "lacks the % that other rows have")
     elif may_be_whole and size > max(1, _FAR_ABOVE * np.abs(shares).max()) and shares.any():
-        for i, share, percent in zip(np.flatnonzero(is_percent), shares, whole, strict=True):
+        for i, share, percent in zip(
+            np.flatnonzero(is_percent).tolist(), shares, whole, strict=True
+        ):
             faults[i] = (
                 f"is shown in per cent, so it may be {share:.12g} or {percent:.12g} where the "
                 f"problem has numbers up to {size:g}. Write it without %"

@@ -60,11 +60,12 @@ def test_another_design_is_named_by_row_and_column_if_the_optimizer_cannot_take_
 
 @pytest.mark.parametrize("asynchronous", [False, True])
 def test_the_search_stores_the_design_that_was_run_and_resumes(asynchronous, tmp_path):
-    search = AdaptiveParetoSearch(max_evals=8, min_batch_size=4, asynchronous=asynchronous)
+    search = AdaptiveParetoSearch(max_evals=8, min_batch_size=4, random_state=0)
+    search.set_params(asynchronous=asynchronous)
     with search.start(PROBLEM, journal=tmp_path / "a.db") as run:
-        table = filled(run).assign(x=[11.5, 22.25, 33.0, 90.0], solvent="water")
+        table = filled(run).assign(x=[11.125, 22.375, 33.625, 89.875], solvent="water")
         with pytest.raises(ValueError, match="row 3, column 'x': 95"):
-            run.tell(table.replace({90.0: 95.0}))
+            run.tell(table.replace({89.875: 95.0}))
         run.tell(table.assign(cost=table["x"] / 10))
         second = filled(run)
     with search.start(PROBLEM, journal=tmp_path / "a.db") as run:

@@ -147,7 +147,7 @@ class Outputs:
         may be a rare loss, and nor is one within declared bounds.
         """
         data, is_open = self.data, (self._declared[0] == -np.inf) & self._is_mean
-        for k in np.flatnonzero(is_open[: self.n_obj]) if data.has_values.any() else ():
+        for k in np.flatnonzero(is_open[: self.n_obj]).tolist() if data.has_values.any() else ():
             values, is_other = data.calls["values"][:, k], data.having(k)
             best = np.where(is_other, values, np.inf).argmin()
             is_other[best] = False
