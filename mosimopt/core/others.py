@@ -10,6 +10,15 @@ from mosimopt.core.table import Table
 from mosimopt.core.types import Array
 
 
+def by_call(columns: Mapping[str, Array]) -> dict[int, Others]:
+    """Return columns of other outputs by call, without the entries that are NaN."""
+    others: dict[int, Others] = {}
+    for name, column in columns.items():
+        for row in np.flatnonzero(~np.isnan(column)).tolist():
+            others.setdefault(row, {})[name] = float(column[row])
+    return others
+
+
 class OtherOutputs:
     """For each name, the calls that gave it. A name may come and go between calls."""
 

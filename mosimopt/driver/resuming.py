@@ -5,8 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mosimopt.core.calls import Calls, Others
+from mosimopt.core.calls import Calls
 from mosimopt.core.ledger import FAILED, row_keys
+from mosimopt.core.others import by_call
 from mosimopt.core.types import Array
 from mosimopt.core.warn import held_warnings
 from mosimopt.driver.engine import Driver
@@ -45,10 +46,7 @@ def _calls_of(driver: Driver) -> Unused:
     ledger, log = driver.ledger, driver.ledger.log
     if log is None:
         raise ValueError(f"This run has too many calls to go on from a checkpoint. {_WAY_OUT}")
-    others: dict[int, Others] = {}
-    for name, column in ledger.others.columns(len(log)).items():
-        for row in np.flatnonzero(~np.isnan(column)).tolist():
-            others.setdefault(row, {})[name] = float(column[row])
+    others = by_call(ledger.others.columns(len(log)))
     rows = np.flatnonzero((log["status"] != FAILED) | driver.skips)
     calls = Calls(log["outputs"], log["status"], others=others).take(rows)
     return Unused(ledger.X[log["id"][rows]], log["seed"][rows], calls, is_own=True)

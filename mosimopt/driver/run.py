@@ -18,7 +18,7 @@ from mosimopt.driver.corrections import Stored, are_same, contradicts, corrected
 from mosimopt.driver.engine import Driver
 from mosimopt.driver.failures import failure_at
 from mosimopt.driver.handed_out import Batch as Batch
-from mosimopt.driver.told import as_records, as_table, read_outputs
+from mosimopt.driver.told import as_records, as_table, infeasible_rows, read_outputs
 from mosimopt.driver.told_table import ToldTable, not_asked_for, read_told
 from mosimopt.exceptions import DataWarning
 from mosimopt.results.result import Result
@@ -144,10 +144,7 @@ class Run:
         batch, rows = self._look_up(batch.ids, batch)
         echoes = set(map(str, batch[:0].to_frame())) if isinstance(Y, list) else set()
         outputs, others = read_outputs(Y, len(batch), schema, echoes)
-        declared = np.zeros(len(batch), bool) if infeasible is None else np.asarray(infeasible)
-        if declared.dtype != bool or declared.shape != (len(batch),):
-            raise ValueError(f"infeasible needs one boolean for each of the {len(batch)} rows.")
-        status, failures = classify(outputs, declared, schema)
+        status, failures = classify(outputs, infeasible_rows(infeasible, len(batch)), schema)
         calls = screened(Calls(outputs, status, failures, others), schema)
         self._check_failures(batch, calls)
         self._store(batch, rows, calls)

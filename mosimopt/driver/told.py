@@ -66,6 +66,14 @@ def _named(row: Any, names: list[str]) -> Any:
     return by_name(row, names)
 
 
+def infeasible_rows(given: Any, n: int) -> Array:
+    """Return the argument ``infeasible`` as a mark for each of ``n`` rows."""
+    marked = np.zeros(n, dtype=bool) if given is None else np.asarray(given)
+    if marked.dtype != bool or marked.shape != (n,):
+        raise ValueError(f"infeasible needs one boolean for each of the {n} rows.")
+    return marked
+
+
 def read_outputs(
     Y: Any, n: int, schema: Schema, echoes: set[str]
 ) -> tuple[Array, dict[int, Others]]:

@@ -1,6 +1,5 @@
 """A table that is told back, set against the calls that its rows stand for."""
 
-import math
 from dataclasses import dataclass, replace
 from itertools import product
 from typing import Any
@@ -8,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from mosimopt.core.calls import Calls, Failure, Others
-from mosimopt.core.ledger import FAILED
+from mosimopt.core.calls import Calls, Failure
+from mosimopt.core.others import by_call
 from mosimopt.core.schema import Schema
 from mosimopt.core.screening import screened
 from mosimopt.core.types import Array
 from mosimopt.core.warn import warn
 from mosimopt.driver.handed_out import Batch
+from mosimopt.driver.told import infeasible_rows
 from mosimopt.exceptions import DataWarning
 from mosimopt.simulation.outputs import classify
 from mosimopt.tables.calls import CallTable, free_name, read_calls, whole_number
@@ -152,9 +152,7 @@ def read_told(
         source = source.assign(**{id_name: batch.ids})  # type: ignore[union-attr]
     read = read_calls(source, schema, more, "Y", others=None, needs_variables=False)
     table, ids = read.table, _ids(read.table, id_name, batch)
-    marked = np.zeros(len(ids), dtype=bool) if infeasible is None else np.asarray(infeasible)
-    if marked.dtype != bool or marked.shape != (len(ids),):
-        raise ValueError(f"infeasible needs one boolean for each of the {len(ids)} rows.")
+    marked = infeasible_rows(infeasible, len(ids))
     status = np.select(
         [marked, np.isin(read.status, VOID)], ["infeasible", "withdrawn"], read.status
     )
@@ -208,18 +206,10 @@ def not_asked_for(cell: Any) -> str:
 
 def _calls(read: CallTable, schema: Schema) -> Calls:
     """Return every row as a call. A formula's column is one more output, to be checked."""
-    others: dict[int, Others] = {}
     formulas = {x: read.table.columns[x] for x in schema.formulas if x in read.table.columns}
-    for name, column in (read.table.others | formulas).items():
-        for i, value in enumerate(column.tolist()):
-            if not math.isnan(value):
-                others.setdefault(i, {})[name] = value
-    outputs, is_failed = (
-        np.where(schema.is_exact, 0.0, read.values * schema.signs),
-        read.status == "failed",
-    )
+    others, is_failed = by_call(read.table.others | formulas), read.status == "failed"
+    outputs = np.where(schema.is_exact, 0.0, read.values * schema.signs)
     outputs[is_failed] = np.nan
     status, failures = classify(outputs, read.status == "infeasible", schema)
-    status[is_failed] = FAILED
     failures |= dict.fromkeys(np.flatnonzero(is_failed).tolist(), _MARKED)
     return screened(Calls(outputs, status, failures, others), schema)

@@ -54,10 +54,6 @@ class Link:
     def is_compressed(self) -> bool:
         return self.depth > 0
 
-    @property
-    def is_identity(self) -> bool:
-        return not (self.is_bounded or self.is_compressed)
-
     def inside(self, mean: Array, edge: float = _EDGE) -> Array:
         """Return means moved inside the range, by ``edge`` softnesses."""
         if not self.is_bounded:

@@ -10,10 +10,10 @@ from pymoo.core.problem import Problem
 
 from mosimopt.analysis.reopening import is_of_problem, journal_result
 from mosimopt.analysis.study import is_counter, outputs_among, study_of
-from mosimopt.core.calls import Others
 from mosimopt.core.ledger import STATUS_NAMES, Ledger
 from mosimopt.core.measured_ledger import ledger_for
 from mosimopt.core.names import counted
+from mosimopt.core.others import by_call
 from mosimopt.core.schema import Schema, read_schema
 from mosimopt.core.search import Answer
 from mosimopt.core.warn import warn
@@ -154,11 +154,13 @@ def _ledger(earlier: EarlierCalls, schema: Schema) -> Ledger:
     seeds = rows.astype(np.uint64)
     if schema.scenarios is not None:
         seeds = schema.scenarios.aimed(seeds, earlier.scenario[rows])
-    others: dict[int, Others] = {}
-    for name, column in outputs_among(earlier.others, schema).items():
-        is_output = not (is_counter(name, column, schema) or name in schema.measures)
-        for i in np.flatnonzero(~np.isnan(column[rows]) & is_output).tolist():
-            others.setdefault(i, {})[name] = float(column[rows[i]])
+    others = by_call(
+        {
+            name: column[rows]
+            for name, column in outputs_among(earlier.others, schema).items()
+            if not (is_counter(name, column, schema) or name in schema.measures)
+        }
+    )
     codes = np.array([*map(STATUS_NAMES.index, status)], dtype=np.int8)
     ledger = ledger_for(schema)
     ledger.add(ledger.intern(X), seeds, schema.call_values(outputs), codes, outputs, others)
